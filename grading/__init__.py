@@ -1,0 +1,1 @@
+"""The mathematics of grading: a library that knows no hardware, database or clock."""

@@ -1,0 +1,1 @@
+"""The controller of a grading station. Its public surface is the `regrade` command."""
