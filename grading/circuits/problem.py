@@ -1,0 +1,120 @@
+"""One circuit against one spectrum, as a least-squares problem in a box."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from grading.circuits.groups import Arc, Series
+from grading.circuits.nodes import Role, Scales
+from grading.spectrum import ComplexArray, FloatArray, Spectrum
+
+DECADE = float(np.log(10))
+MIN_TIME_RATIO = 1.01  # between neighbouring time constants
+FASTER_THAN_BAND = 2 * DECADE
+SLOWER_THAN_BAND = 4 * DECADE
+AMPLITUDE_MARGIN = 6 * DECADE
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The search varies `u`, and the circuit's coordinates are x = u @ `chain`.
+
+    They differ in one way: a time constant that must follow another is held in `u` as the gap
+    between the two. "In order" thereby becomes a plain lower bound.
+    """
+
+    root: Series
+    scales: Scales
+    log_omega: FloatArray
+    z: ComplexArray
+    weight: FloatArray
+    follows: dict[int, int]
+    chain: FloatArray
+    low: FloatArray
+    high: FloatArray
+
+    @classmethod
+    def pose(cls, root: Series, spectrum: Spectrum, sigma_ohm: FloatArray) -> Problem:
+        # Sorted, so that the order of the points cannot change a rounding, and with it the fit.
+        order = np.lexsort((spectrum.z_ohm, spectrum.frequency_hz))
+        z_ohm, sigma_ohm = spectrum.z_ohm[order], sigma_ohm[order]
+        log_omega = np.log(2 * np.pi * spectrum.frequency_hz[order])
+        log_modulus = np.log(np.abs(z_ohm))
+        scales = Scales(float(log_modulus.mean()), float(log_omega[0] + log_omega[-1]) / 2)
+        half_band = float(log_omega[-1]) - scales.log_omega
+
+        follows = _time_order(root)
+        chain = np.eye(len(root.coordinates))
+        for later, earlier in follows.items():
+            chain[:, later] += chain[:, earlier]
+
+        reach = float(np.ptp(log_modulus)) + half_band + AMPLITUDE_MARGIN
+        times = (-half_band - FASTER_THAN_BAND, half_band + SLOWER_THAN_BAND)
+        by_role = {
+            Role.AMPLITUDE: (-reach, reach),
+            Role.ARC_TIME: times,
+            Role.DIFFUSION_TIME: times,
+        }
+        bounds = np.array([by_role.get(c.role, c.allowed) for c in root.coordinates], dtype=float)
+        bounds[list(follows)] = np.log(MIN_TIME_RATIO), 2 * half_band + SLOWER_THAN_BAND
+
+        # Weights are about 1 / |Z|, which makes the cost a sum of squared relative residuals.
+        scale_ohm = np.exp(scales.log_z)
+        weight = scale_ohm / sigma_ohm * np.min(sigma_ohm / np.abs(z_ohm))
+        centred = log_omega - scales.log_omega
+        return cls(root, scales, centred, z_ohm / scale_ohm, weight, follows, chain, *bounds.T)
+
+    def thinned(self, count: int) -> Problem:
+        """At most `count` points, each the mean of its neighbours: enough to find the valley."""
+        if len(self.z) <= count:
+            return self
+        edges = np.linspace(self.log_omega[0], self.log_omega[-1], count, endpoint=False)
+        first = np.unique(np.searchsorted(self.log_omega, edges))
+        share = self.weight**2
+        total = np.add.reduceat(share, first)
+        return replace(
+            self,
+            log_omega=np.add.reduceat(share * self.log_omega, first) / total,
+            z=np.add.reduceat(share * self.z, first) / total,
+            weight=np.sqrt(total),
+        )
+
+    def linearise(self, u: FloatArray) -> FloatArray:
+        """For each row of `u`, the Jacobian's rows and then the residual, R and X interleaved."""
+        rows = np.empty((len(u), u.shape[1] + 1, len(self.z)), complex)
+        rows[:, -1] = self.root.evaluate(u @ self.chain, self.log_omega, rows[:, :-1]) - self.z
+        for later, earlier in reversed(self.follows.items()):
+            rows[:, earlier] += rows[:, later]
+        real_rows = rows.view(float)
+        real_rows *= self.weight.repeat(2)
+        return real_rows
+
+    def from_coordinates(self, x: FloatArray) -> FloatArray:
+        """The nearest `u` inside the box."""
+        u = x.copy()
+        u[:, list(self.follows)] -= x[:, list(self.follows.values())]
+        return np.clip(u, self.low, self.high)
+
+
+def _time_order(root: Series) -> dict[int, int]:
+    """Which time constant must be slower than which, by index.
+
+    Arcs in series go as written, fastest first, and what lies inside an arc is slower than it.
+    """
+    follows: dict[int, int] = {}
+    previous = None
+    for member, span in root.spans:
+        if not isinstance(member, Arc):
+            continue
+        own, *inner = (
+            span.start + i
+            for i, coordinate in enumerate(member.coordinates)
+            if coordinate.role in (Role.ARC_TIME, Role.DIFFUSION_TIME)
+        )
+        if previous is not None:
+            follows[own] = previous
+        follows |= dict.fromkeys(inner, own)
+        previous = own
+    return follows

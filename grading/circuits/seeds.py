@@ -1,0 +1,103 @@
+"""Starting values, found from the spectrum alone.
+
+Once the time constants and exponents are chosen, a series circuit is linear in the sizes of its
+parts. So many shapes are tried, each sized by a small non-negative solve, and the best are kept.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from grading.circuits.groups import Arc, Series
+from grading.circuits.nodes import Node, Role, spans
+from grading.circuits.problem import DECADE, Problem
+from grading.spectrum import FloatArray
+
+SHAPES = 128
+SIZING_POINTS = 20
+# A part that starts at nothing has no gradient, and would never come back.
+MIN_SHARE = 0.01
+APART = 1.0
+
+
+def starting_points(problem: Problem, count: int) -> FloatArray:
+    """The `count` most promising starts that differ from one another, as rows of `u`."""
+    x = _shapes(problem, max(SHAPES, 8 * count))
+    cost = _size_parts(problem.thinned(SIZING_POINTS), x)
+    roles = [c.role for c in problem.root.coordinates]
+    times = x[:, [role in (Role.ARC_TIME, Role.DIFFUSION_TIME) for role in roles]]
+    chosen = []
+    for _ in range(count):
+        best = int(np.argmin(cost))
+        chosen.append(best)
+        cost[np.abs(times - times[best]).max(axis=1, initial=0) < APART] *= 100
+        cost[best] = np.inf
+    return problem.from_coordinates(x[chosen])
+
+
+def _shapes(problem: Problem, count: int) -> FloatArray:
+    """Coordinates spread evenly over what is plausible in this band."""
+    half_band = float(problem.log_omega[-1] - problem.log_omega[0]) / 2
+    by_role = {
+        Role.AMPLITUDE: (-half_band / 2, half_band / 2),
+        Role.ARC_TIME: (-half_band - 0.3 * DECADE, half_band + 0.5 * DECADE),
+        Role.DIFFUSION_TIME: (-half_band / 2, half_band + DECADE),
+    }
+    coordinates = problem.root.coordinates
+    low, high = np.array([by_role.get(c.role, c.usual) for c in coordinates]).T
+    x: FloatArray = low + (high - low) * _even_points(count, len(coordinates))
+    arcs = [span.start + 1 for member, span in problem.root.spans if isinstance(member, Arc)]
+    x[:, arcs] = np.sort(x[:, arcs], axis=1)
+    for later, earlier in problem.follows.items():
+        x[:, later] = np.maximum(x[:, later], x[:, earlier] + 0.5)
+    return x
+
+
+@lru_cache(maxsize=32)
+def _even_points(count: int, dimensions: int) -> FloatArray:
+    """A Kronecker sequence in the unit cube: frac(i √prime). Even, and the same on every run."""
+    primes = [n for n in range(2, 100) if all(n % d for d in range(2, n))][:dimensions]
+    return np.outer(np.arange(1, count + 1), np.sqrt(primes)) % 1
+
+
+def _parts(series: Series, start: int = 0) -> Iterator[tuple[Node, slice]]:
+    """The parts that add up. An arc's tail is slower than the arc, so it nearly adds too."""
+    for member, span in spans(series.members, start):
+        if isinstance(member, Arc):
+            tail_start = span.start + member.tail_start
+            yield replace(member, tail=Series(())), slice(span.start, tail_start)
+            yield from _parts(member.tail, tail_start)
+        else:
+            yield member, span
+
+
+def _size_parts(problem: Problem, x: FloatArray) -> FloatArray:
+    """Set the amplitudes in `x` to suit the spectrum, and return each row's cost."""
+    parts = list(_parts(problem.root))
+    unused = np.empty((*x.shape, len(problem.z)), complex)
+    shapes = [part.evaluate(x[:, span], problem.log_omega, unused[:, span]) for part, span in parts]
+    basis = (np.stack(shapes, axis=1) * problem.weight).view(float)
+    target = (problem.z * problem.weight).view(float)
+    length = np.sqrt(np.einsum("spn,spn->sp", basis, basis))
+    basis /= length[..., None]
+    gram, projection = basis @ basis.mT, basis @ target
+
+    # Dropping the negative parts and solving again is close enough to NNLS, and batches.
+    used = np.ones_like(projection)
+    ridge = 1e-8 * np.eye(len(parts))
+    for _ in range(3):
+        masked = gram * used[:, :, None] * used[:, None, :] + ridge
+        size = np.linalg.solve(masked, (projection * used)[..., None])[..., 0]
+        used *= size > 0
+    size *= used
+    cost: FloatArray = np.square((size[:, None] @ basis)[:, 0] - target).sum(axis=1) + 1e-30
+
+    log_factor = np.log(np.maximum(size, MIN_SHARE * np.linalg.norm(target)) / length)
+    for index, (part, span) in enumerate(parts):
+        is_amplitude = np.array([c.role is Role.AMPLITUDE for c in part.coordinates])
+        x[:, span] += np.outer(log_factor[:, index], is_amplitude)
+    return cost
