@@ -59,7 +59,7 @@ class Circuit:
 
     def log_values(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
         """The logarithm of every parameter, for each row of search coordinates."""
-        logs = self.root.log_parameters(x, scales)
+        logs = self.root.log_parameters(x.T, scales)
         derived = self.root.log_derived(logs)
         in_line = (m.resistor if isinstance(m, Arc) else m for m in self.root.members)
         resistors = [logs[r.name] for r in in_line if isinstance(r, PowerLaw) and is_resistor(r)]

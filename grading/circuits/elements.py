@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from grading.circuits.nodes import Coordinate, Node, Role, Scales, j_power
+from grading.circuits.nodes import LOG_J, Coordinate, Node, Role, Scales, j_power
 from grading.spectrum import ComplexArray, FloatArray
 
 
@@ -36,18 +36,23 @@ class PowerLaw:
         return j_omega**k * (1 / value if self.admittance else value)
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        k = self.power * x[:, 1:2] if self.exponent else self.power
-        slope[:, 0] = z = j_power(x[:, 0:1] + k * log_omega, k)
         if self.exponent:
-            slope[:, 1] = z * (self.power * (log_omega + 0.5j * np.pi))
+            k = self.power * x[1]
+            slope[0] = j_power(x[0] + k * log_omega, k)
+            slope[1] = slope[0] * (self.power * (log_omega + LOG_J))
+        elif self.power:
+            slope[0] = np.exp(x[0] + self.power * log_omega) * 1j**self.power
+        else:
+            slope[0] = np.exp(x[0])
+        z: ComplexArray = slope[0]
         return z
 
     def log_parameters(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
-        k = self.power * x[:, 1] if self.exponent else self.power
-        log_value = x[:, 0] + scales.log_z - k * scales.log_omega
+        k = self.power * x[1] if self.exponent else self.power
+        log_value = x[0] + scales.log_z - k * scales.log_omega
         logs = {self.name: -log_value if self.admittance else log_value}
         if self.exponent:
-            logs[self.exponent.name] = np.log(x[:, 1])
+            logs[self.exponent.name] = np.log(x[1])
         return logs
 
     def log_derived(self, logs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
@@ -77,22 +82,21 @@ class Diffusion:
         return r_ohm * self._end(u) / u
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        p = x[:, 2:3] if self.exponent else 0.5
-        log_omega_tau = log_omega + x[:, 1:2]
+        p = x[2] if self.exponent else 0.5
+        log_omega_tau = log_omega + x[1]
         u = j_power(p * log_omega_tau, p)
         end = self._end(u)
-        unbounded = j_power(x[:, 0:1] - p * log_omega, -p)
-        by_log_u = unbounded * u * (1 - end * end)  # tanh′ = 1 − tanh², and coth′ = 1 − coth²
-        slope[:, 0] = z = unbounded * end
-        slope[:, 1] = by_log_u * p
+        r = np.exp(x[0] + p * x[1])
+        slope[0] = z = r * end / u
+        by_log_u = r * (1 - end * end)  # tanh′ = 1 − tanh², and coth′ = 1 − coth²
+        slope[1] = by_log_u * p
         if self.exponent:
-            log_j = 0.5j * np.pi
-            slope[:, 2] = by_log_u * (log_omega_tau + log_j) - z * (log_omega + log_j)
+            slope[2] = by_log_u * (log_omega_tau + LOG_J) - z * (log_omega + LOG_J)
         return z
 
     def log_parameters(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
-        p = x[:, 2] if self.exponent else np.full(len(x), 0.5)
-        logs = (x[:, 0] + p * x[:, 1] + scales.log_z, x[:, 1] - scales.log_omega, np.log(p))
+        p = x[2] if self.exponent else np.full_like(x[0], 0.5)
+        logs = (x[0] + p * x[1] + scales.log_z, x[1] - scales.log_omega, np.log(p))
         return {c.name: log for c, log in zip(self.coordinates, logs, strict=False)}
 
     def log_derived(self, logs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
@@ -104,31 +108,42 @@ class Diffusion:
         return derived
 
     def _end(self, u: ComplexArray) -> ComplexArray:
-        # tanh(u) = (1 − e^−2u) / (1 + e^−2u), which cannot overflow as Re u > 0.
-        decay = np.expm1(-2 * u)
-        return -(2 + decay) / decay if self.blocking else -decay / (2 + decay)
+        # tanh(a + jb) = (tanh a + j tan b) / (1 + j tanh a tan b), which cannot overflow, and
+        # takes a third of the time of numpy's complex tanh.
+        tanh_a, j_tan_b = np.tanh(u.real), 1j * np.tan(u.imag)
+        over, under = tanh_a + j_tan_b, 1 + tanh_a * j_tan_b
+        end: ComplexArray = under / over if self.blocking else over / under
+        return end
 
 
-def _exponent(name: str, allowed: tuple[float, float], usual: tuple[float, float]) -> Coordinate:
-    return Coordinate(name, Role.EXPONENT, allowed, usual)
+_INDUCTIVE = Coordinate("a", Role.EXPONENT, allowed=(0.3, 1), usual=(0.8, 1), ideal=1)
+_CAPACITIVE = Coordinate("n", Role.EXPONENT, allowed=(0.3, 1), usual=(0.55, 0.95), ideal=1)
+# Nearer 1 the tanh resonates and fits noise.
+_OPEN_ENDED = Coordinate("p_w", Role.EXPONENT, allowed=(0.2, 0.9), usual=(0.4, 0.8))
+# Above 0.5 the real part of the coth turns negative at low frequency.
+_BLOCKED = Coordinate("p_w", Role.EXPONENT, allowed=(0.2, 0.5), usual=(0.4, 0.5), ideal=0.5)
+
+
+def _labelled(exponent: Coordinate, label: str) -> Coordinate:
+    return replace(exponent, name=exponent.name + label)
 
 
 # Each symbol of the circuit string, and how to build its element from a label such as "_ct".
 ELEMENTS: Mapping[str, Callable[[str], Node]] = {
     "R": lambda label: PowerLaw(f"r{label}_ohm", 0),
     "L": lambda label: PowerLaw(f"l{label}_h", 1),
-    "La": lambda label: PowerLaw(
-        f"l{label}_ohm_sa", 1, exponent=_exponent(f"a{label}", (0.3, 1), (0.8, 1))
-    ),
-    "C": lambda label: PowerLaw(f"c{label}_f", -1, True, label=label),
+    "La": lambda label: PowerLaw(f"l{label}_ohm_sa", 1, exponent=_labelled(_INDUCTIVE, label)),
+    "C": lambda label: PowerLaw(f"c{label}_f", -1, admittance=True, label=label),
     "CPE": lambda label: PowerLaw(
-        f"q{label}_sn_per_ohm", -1, True, _exponent(f"n{label}", (0.2, 1), (0.55, 0.95)), label
+        f"q{label}_sn_per_ohm",
+        -1,
+        admittance=True,
+        exponent=_labelled(_CAPACITIVE, label),
+        label=label,
     ),
     "W": lambda label: PowerLaw(f"a_w{label}_ohm_per_sp", -0.5),
-    "Ws": lambda label: Diffusion(label, False),
-    "Wo": lambda label: Diffusion(label, True),
-    # Nearer 1 the tanh resonates and fits noise.
-    "Wsp": lambda label: Diffusion(label, False, _exponent(f"p_w{label}", (0.1, 0.9), (0.4, 0.8))),
-    # Above 0.5 the real part of the coth turns negative at low frequency.
-    "Wop": lambda label: Diffusion(label, True, _exponent(f"p_w{label}", (0.1, 0.5), (0.4, 0.5))),
+    "Ws": lambda label: Diffusion(label, blocking=False),
+    "Wo": lambda label: Diffusion(label, blocking=True),
+    "Wsp": lambda label: Diffusion(label, blocking=False, exponent=_labelled(_OPEN_ENDED, label)),
+    "Wop": lambda label: Diffusion(label, blocking=True, exponent=_labelled(_BLOCKED, label)),
 }

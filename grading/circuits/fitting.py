@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from grading.circuits.circuit import parse_circuit
 from grading.circuits.problem import Problem
 from grading.circuits.search import search
-from grading.circuits.uncertainty import relative_errors
+from grading.circuits.uncertainty import assess
 from grading.quality.residuals import rms_percent, uncertainty_ohm
 from grading.quality.usable import require_usable
 from grading.spectrum import ComplexArray, Spectrum
@@ -77,15 +78,16 @@ def fit(spectrum: Spectrum, circuit: str = "adapted-randles", *, floor_percent: 
     ends = search(problem)
     logs = model.log_values(ends[:1] @ problem.chain, problem.scales)
     parameters = {name: math.exp(log[0]) for name, log in logs.items()}
-    errors = dict(zip(parameters, relative_errors(model, problem, ends[0]).tolist(), strict=True))
+    relative_errors, loose = assess(model, problem, ends)
+    errors = relative_errors * list(parameters.values())
 
     fitted_ohm = model.impedance(parameters, spectrum.frequency_hz)
     chi2 = float(np.sum(np.abs((fitted_ohm - spectrum.z_ohm) / sigma_ohm) ** 2))
     return Fit(
         circuit=model.text,
         parameters=parameters,
-        standard_errors={name: errors[name] * value for name, value in parameters.items()},
-        undetermined=tuple(name for name in parameters if errors[name] > 0.5),
+        standard_errors=dict(zip(parameters, errors.tolist(), strict=True)),
+        undetermined=tuple(compress(parameters, loose)),
         rms_percent=rms_percent(fitted_ohm, spectrum.z_ohm),
         chi2_reduced=chi2 / (2 * len(spectrum) - count),
     )

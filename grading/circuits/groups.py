@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from grading.circuits.elements import PowerLaw
-from grading.circuits.nodes import Coordinate, Node, Role, Scales, j_power, spans
+from grading.circuits.nodes import LOG_J, Coordinate, Node, Role, Scales, j_power, spans
 from grading.spectrum import ComplexArray, FloatArray
 
 
@@ -28,7 +28,7 @@ class _Group:
     def log_parameters(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
         logs: dict[str, FloatArray] = {}
         for member, span in self.spans:
-            logs |= member.log_parameters(x[:, span], scales)
+            logs |= member.log_parameters(x[span], scales)
         return logs
 
     def log_derived(self, logs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
@@ -42,10 +42,8 @@ class Series(_Group):
         return sum((m.impedance(values, j_omega) for m in self.members), np.zeros_like(j_omega))
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        z = np.zeros((len(x), len(log_omega)), complex)
-        for member, span in self.spans:
-            z += member.evaluate(x[:, span], log_omega, slope[:, span])
-        return z
+        parts = [member.evaluate(x[span], log_omega, slope[span]) for member, span in self.spans]
+        return reduce(np.add, parts)
 
 
 class Parallel(_Group):
@@ -56,10 +54,10 @@ class Parallel(_Group):
         return 1 / sum(admittances, np.zeros_like(j_omega))
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        admittances = [1 / m.evaluate(x[:, s], log_omega, slope[:, s]) for m, s in self.spans]
+        admittances = [1 / m.evaluate(x[s], log_omega, slope[s]) for m, s in self.spans]
         z: ComplexArray = 1 / np.sum(admittances, axis=0)
         for (_, span), admittance in zip(self.spans, admittances, strict=True):
-            slope[:, span] *= np.square(z * admittance)[:, None]  # dZ/dZ_k = (Z / Z_k)²
+            slope[span] *= np.square(z * admittance)  # dZ/dZ_k = (Z / Z_k)²
         return z
 
 
@@ -89,34 +87,34 @@ class Arc:
         return Parallel((branch, self.capacitor)).impedance(values, j_omega)
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        n = x[:, 2:3] if self.capacitor.exponent else 1.0
-        log_omega_tau = log_omega + x[:, 1:2]
-        admittance = j_power(n * log_omega_tau - x[:, 0:1], n)  # (jωτ)^n / R
-        r = np.exp(x[:, 0:1])
+        n = x[2] if self.capacitor.exponent else 1.0
+        log_omega_tau = log_omega + x[1]
+        admittance = j_power(n * log_omega_tau - x[0], n)  # (jωτ)^n / R
+        r = np.exp(x[0])
         if self.tail.members:
-            tail_slope = slope[:, self.tail_start :]
-            branch = r + self.tail.evaluate(x[:, self.tail_start :], log_omega, tail_slope)
+            tail_slope = slope[self.tail_start :]
+            branch = r + self.tail.evaluate(x[self.tail_start :], log_omega, tail_slope)
             share = 1 / (1 + branch * admittance)  # of the current, through the branch
             z: ComplexArray = branch * share
             by_branch = share * share
-            tail_slope *= by_branch[:, None]
+            tail_slope *= by_branch
             by_capacitor = z * z * admittance
-            slope[:, 0] = r * by_branch + by_capacitor
+            slope[0] = r * by_branch + by_capacitor
         else:
-            slope[:, 0] = z = r / (1 + r * admittance)
+            slope[0] = z = r / (1 + r * admittance)
             by_capacitor = z * z * admittance
-        slope[:, 1] = by_capacitor * -n
+        slope[1] = by_capacitor * -n
         if self.capacitor.exponent:
-            slope[:, 2] = by_capacitor * (-0.5j * np.pi - log_omega_tau)
+            slope[2] = by_capacitor * (-LOG_J - log_omega_tau)
         return z
 
     def log_parameters(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
-        own = x[:, 1 : self.tail_start].copy()
-        own[:, 0] = x[:, 0] - x[:, 1] * (x[:, 2] if self.capacitor.exponent else 1.0)
+        own = x[1 : self.tail_start].copy()
+        own[0] = x[0] - x[1] * (x[2] if self.capacitor.exponent else 1.0)
         return (
             self.resistor.log_parameters(x, scales)
             | self.capacitor.log_parameters(own, scales)
-            | self.tail.log_parameters(x[:, self.tail_start :], scales)
+            | self.tail.log_parameters(x[self.tail_start :], scales)
         )
 
     def log_derived(self, logs: Mapping[str, FloatArray]) -> dict[str, FloatArray]:

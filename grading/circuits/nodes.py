@@ -15,6 +15,8 @@ import numpy as np
 
 from grading.spectrum import ComplexArray, FloatArray
 
+LOG_J = 0.5j * np.pi
+
 
 class Role(Enum):
     AMPLITUDE = auto()  # ln(|Z| / scale): adding c to all of a part's amplitudes scales it by e^c
@@ -31,6 +33,7 @@ class Coordinate:
     role: Role
     allowed: tuple[float, float] = (-np.inf, np.inf)
     usual: tuple[float, float] = (0.0, 0.0)
+    ideal: float | None = None  # an exponent's textbook value: a bound that a real part can reach
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Scales:
 
 
 class Node(Protocol):
-    """An element, or a group of them. `x` holds one row of its coordinates per trial."""
+    """An element, or a group of them. Many trials are worked at once: `x[i]` is coordinate i."""
 
     @property
     def coordinates(self) -> tuple[Coordinate, ...]: ...
@@ -51,7 +54,7 @@ class Node(Protocol):
         """The textbook formula, in SI units."""
 
     def evaluate(self, x: FloatArray, log_omega: FloatArray, slope: ComplexArray) -> ComplexArray:
-        """Scaled Z as [trial, frequency]. Writes dZ/dx to `slope[trial, coordinate, frequency]`."""
+        """Scaled Z as [trial, frequency], for `x[i]` as a column. Writes dZ/dx[i] to `slope[i]`."""
 
     def log_parameters(self, x: FloatArray, scales: Scales) -> dict[str, FloatArray]:
         """The logarithm of each fitted parameter in SI units."""
@@ -61,7 +64,7 @@ class Node(Protocol):
 
 
 def spans(nodes: tuple[Node, ...], start: int = 0) -> Iterator[tuple[Node, slice]]:
-    """Each node with the columns that its coordinates take."""
+    """Each node with the rows that its coordinates take."""
     for node in nodes:
         stop = start + len(node.coordinates)
         yield node, slice(start, stop)
@@ -70,4 +73,4 @@ def spans(nodes: tuple[Node, ...], start: int = 0) -> Iterator[tuple[Node, slice
 
 def j_power(log_size: FloatArray, exponent: FloatArray | float) -> ComplexArray:
     """e^log_size × j^exponent. A real exponential costs a tenth of a complex one."""
-    return np.exp(log_size) * np.exp(0.5j * np.pi * exponent)
+    return np.exp(log_size) * np.exp(LOG_J * exponent)

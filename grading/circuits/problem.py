@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grading.circuits.groups import Arc, Series
 from grading.circuits.nodes import Role, Scales
@@ -12,7 +13,7 @@ from grading.spectrum import ComplexArray, FloatArray, Spectrum
 
 DECADE = float(np.log(10))
 MIN_TIME_RATIO = 1.01  # between neighbouring time constants
-FASTER_THAN_BAND = 2 * DECADE
+FASTER_THAN_BAND = 1 * DECADE
 SLOWER_THAN_BAND = 4 * DECADE
 AMPLITUDE_MARGIN = 6 * DECADE
 
@@ -30,6 +31,7 @@ class Problem:
     log_omega: FloatArray
     z: ComplexArray
     weight: FloatArray
+    sigma: float  # the standard deviation that the stated noise and floor give a residual
     follows: dict[int, int]
     chain: FloatArray
     low: FloatArray
@@ -62,9 +64,39 @@ class Problem:
 
         # Weights are about 1 / |Z|, which makes the cost a sum of squared relative residuals.
         scale_ohm = np.exp(scales.log_z)
-        weight = scale_ohm / sigma_ohm * np.min(sigma_ohm / np.abs(z_ohm))
-        centred = log_omega - scales.log_omega
-        return cls(root, scales, centred, z_ohm / scale_ohm, weight, follows, chain, *bounds.T)
+        sigma = float(np.min(sigma_ohm / np.abs(z_ohm)))
+        return cls(
+            root=root,
+            scales=scales,
+            log_omega=log_omega - scales.log_omega,
+            z=z_ohm / scale_ohm,
+            weight=sigma * scale_ohm / sigma_ohm,
+            sigma=sigma,
+            follows=follows,
+            chain=chain,
+            low=bounds[:, 0].copy(),
+            high=bounds[:, 1].copy(),
+        )
+
+    @property
+    def half_band(self) -> float:
+        """The band runs from minus this to plus this, in ln ω."""
+        return float(self.log_omega[-1] - self.log_omega[0]) / 2
+
+    @property
+    def decades(self) -> float:
+        return 2 * self.half_band / DECADE
+
+    def has_role(self, role: Role) -> NDArray[np.bool_]:
+        return np.array([coordinate.role is role for coordinate in self.root.coordinates])
+
+    def varied_first(
+        self, u: FloatArray, among: NDArray[np.bool_], apart: float
+    ) -> NDArray[np.intp]:
+        """An order for ranked rows that puts back each one that is near better ones."""
+        x = (u @ self.chain)[:, among].T
+        near = np.abs(x[:, :, None] - x[:, None, :]).max(axis=0, initial=0) < apart
+        return np.argsort(np.tril(near, -1).sum(axis=1), kind="stable")
 
     def thinned(self, count: int) -> Problem:
         """At most `count` points, each the mean of its neighbours: enough to find the valley."""
@@ -77,19 +109,20 @@ class Problem:
         return replace(
             self,
             log_omega=np.add.reduceat(share * self.log_omega, first) / total,
-            z=np.add.reduceat(share * self.z, first) / total,
+            z=np.asarray(np.add.reduceat(share * self.z, first) / total, dtype=complex),
             weight=np.sqrt(total),
         )
 
     def linearise(self, u: FloatArray) -> FloatArray:
         """For each row of `u`, the Jacobian's rows and then the residual, R and X interleaved."""
-        rows = np.empty((len(u), u.shape[1] + 1, len(self.z)), complex)
-        rows[:, -1] = self.root.evaluate(u @ self.chain, self.log_omega, rows[:, :-1]) - self.z
+        rows = np.empty((u.shape[1] + 1, len(u), len(self.z)), complex)
+        x = (self.chain.T @ u.T)[..., None]
+        rows[-1] = self.root.evaluate(x, self.log_omega, rows[:-1]) - self.z
         for later, earlier in reversed(self.follows.items()):
-            rows[:, earlier] += rows[:, later]
+            rows[earlier] += rows[later]
         real_rows = rows.view(float)
         real_rows *= self.weight.repeat(2)
-        return real_rows
+        return real_rows.swapaxes(0, 1)
 
     def from_coordinates(self, x: FloatArray) -> FloatArray:
         """The nearest `u` inside the box."""
