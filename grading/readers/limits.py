@@ -1,0 +1,12 @@
+"""How much the readers take in, so that a wrong file cannot exhaust the station."""
+
+MEGABYTE = 1_000_000
+
+MAX_FILE_BYTES = 250 * MEGABYTE
+MAX_LINE_CHARACTERS = 100_000
+# Lines of text above the headings. Lines of numbers, such as a rest curve, do not count.
+MAX_PREAMBLE_LINES = 2_000
+
+# A workbook is held in memory, and a zip archive can unpack to a thousand times its size.
+MAX_WORKBOOK_UNPACKED_BYTES = 50 * MEGABYTE
+MAX_WORKBOOK_CELLS = 2_000_000
