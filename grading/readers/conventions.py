@@ -85,9 +85,10 @@ def _stated_unit(column: Column, base: Unit, fix: str) -> Unit | None:
         )
     if milli_or_mega(heading.unit_text):
         read, other = ("milli", "mega") if heading.unit.scale < 1 else ("mega", "milli")
+        word = "hertz" if base == HERTZ else "ohm"
         column.notices.warn(
-            f"{quoted(heading.unit_text)} was read as {read}{base.base.lower()}; if that is "
-            f"wrong, write {other}{base.base.lower()} in the heading"
+            f"{quoted(heading.unit_text)} was read as {read}{word}; if that is wrong, write "
+            f"{other}{word} in the heading"
         )
     return heading.unit
 

@@ -90,8 +90,9 @@ def _layout(sheet: Sheet, separator: str | None, row: Row) -> Layout:
 def _holds_units(row: Row) -> bool:
     cells = [cell.strip("[]() ") for cell in row.cells if cell not in ("", "-", "#")]
     units = [cell for cell in cells if parse_unit(cell)]
-    # Single letters alone prove nothing: A and C are operators more often than units.
-    if not any(len(unit) > 1 or not unit.isalpha() or not unit.isascii() for unit in units):
+    # Single letters prove nothing in a full row: A and C are operators more often than units.
+    letters = all(len(unit) == 1 and unit.isalpha() and unit.isascii() for unit in units)
+    if not units or (letters and row.cells[0] not in ("", "-")):
         return False
     return (len(units) == len(cells) or len(units) >= 2) and not any(map(is_number, cells))
 
@@ -129,5 +130,8 @@ def _most_regular_cut(sheet: Sheet) -> tuple[str | None, list[Row]]:
     for separator in (marked, SPACES):
         if separator in cuts and regularity(separator) > len(cuts[separator]) / 2:
             return separator, cuts[separator]
-    separator = marked if regularity(marked) else None
+    if regularity(marked):
+        return marked, cuts[marked]
+    # Rows with no headings above them are still no single column.
+    separator = next((s for s in MARKS if any(r.cells[1:] for r in cuts.get(s, [])[:1])), None)
     return separator, list(islice(sheet.rows(separator), _SAMPLE_ROWS))

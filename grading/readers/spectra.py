@@ -112,7 +112,7 @@ def _warn_if_last_is_short(sweeps: list[slice], block: Block, notices: Notices) 
     *others, last = (sweep.stop - sweep.start for sweep in sweeps)
     if others and last < min(others):
         notices.warn(
-            f"the last sweep has only {last} of {min(others)} points; the run may have been aborted",
+            f"the last sweep has only {last} of {min(others)} points; was the run aborted?",
             int(block.lines[sweeps[-1].start]),
         )
 
