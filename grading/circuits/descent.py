@@ -24,6 +24,7 @@ MAX_SHRINK = 0.8
 # steps that must all go downhill crawl. So a trial may rise to this many times its best cost.
 UPHILL = 30.0
 TOLERANCE = 3e-4  # of the cost; moving one standard error adds about 1 / (2N) of it
+PATIENCE = 6  # steps over which a trial's pace is judged
 EXACT_COST = 1e-20
 
 
@@ -48,25 +49,27 @@ class Trials:
 def descend(problem: Problem, trials: Trials, steps: int, *, settle: bool = False) -> Trials:
     """The best point on each trial's path, best first.
 
-    With `settle`, stop early once no trial promises to beat the best by `TOLERANCE`.
+    With `settle`, stop early once no trial is about to beat the best by `TOLERANCE`.
     """
     is_amplitude = problem.has_role(Role.AMPLITUDE)
     metric = np.diag(np.where(problem.has_role(Role.EXPONENT), EXPONENT_DAMPING, 1.0))
+    ridge = 1 + 1e-13 * np.eye(len(metric))  # never singular, though rounding swallow the damping
     u, damping = trials.u, trials.damping
     moments = _moments(problem, u)
     best_u, best_cost = u, moments[:, -1, -1]
+    history: list[FloatArray] = []
     if settle:  # a heavily damped step would promise little, and look like the end
         damping = np.minimum(damping, 0.1 * best_cost + MIN_DAMPING)
 
     for _ in range(steps):
         curvature, gradient, cost = moments[:, :-1, :-1], moments[:, :-1, -1], moments[:, -1, -1]
         free = np.where(gradient > 0, u > problem.low, u < problem.high)
-        system = curvature * (free[:, :, None] & free[:, None, :]) + damping[:, None, None] * metric
+        system = curvature * (free[:, :, None] & free[:, None, :]) * ridge
+        system += damping[:, None, None] * metric
         step = np.linalg.solve(system, (-gradient * free)[..., None])[..., 0]
-        if settle:
-            hoped_cost = cost + 3 * np.vecdot(step, gradient)
-            if hoped_cost.min() > (1 - TOLERANCE) * best_cost.min() - EXACT_COST:
-                break
+        history.append(best_cost)
+        if settle and _settled(history, cost + np.vecdot(step, gradient)):
+            break
 
         # Z is linear in a resistance, not in its logarithm: × (1 + step) lands where e^step misses.
         step = np.where(is_amplitude, np.log1p(np.maximum(step, -MAX_SHRINK)), step)
@@ -86,6 +89,17 @@ def descend(problem: Problem, trials: Trials, steps: int, *, settle: bool = Fals
         best_u = np.where((moved_cost < best_cost)[:, None], moved, best_u)
         best_cost = np.minimum(moved_cost, best_cost)
     return Trials(best_u, damping).take(np.argsort(best_cost, kind="stable"))
+
+
+def _settled(history: list[FloatArray], promised_cost: FloatArray) -> bool:
+    """Whether no trial would beat the leader, by its next step or by keeping up its recent pace."""
+    best_cost = history[-1]
+    goal = (1 - TOLERANCE) * best_cost.min() - EXACT_COST
+    if promised_cost.min() > goal:
+        return True
+    if len(history) <= PATIENCE:
+        return False
+    return bool((best_cost - (history[-1 - PATIENCE] - best_cost)).min() > goal)
 
 
 def _moments(problem: Problem, u: FloatArray) -> FloatArray:

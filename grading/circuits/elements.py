@@ -87,7 +87,8 @@ class Diffusion:
         u = j_power(p * log_omega_tau, p)
         end = self._end(u)
         r = np.exp(x[0] + p * x[1])
-        slope[0] = z = r * end / u
+        z: ComplexArray = r * end / u
+        slope[0] = z
         by_log_u = r * (1 - end * end)  # tanh′ = 1 − tanh², and coth′ = 1 − coth²
         slope[1] = by_log_u * p
         if self.exponent:

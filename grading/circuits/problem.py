@@ -16,6 +16,7 @@ MIN_TIME_RATIO = 1.01  # between neighbouring time constants
 FASTER_THAN_BAND = 1 * DECADE
 SLOWER_THAN_BAND = 4 * DECADE
 AMPLITUDE_MARGIN = 6 * DECADE
+BATCH_POINTS = 10_000  # bounds the memory that a dense sweep takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,11 @@ class Problem:
         real_rows = rows.view(float)
         real_rows *= self.weight.repeat(2)
         return real_rows.swapaxes(0, 1)
+
+    def costs(self, u: FloatArray) -> FloatArray:
+        """The sum of squared residuals for each row of `u`."""
+        batches = np.array_split(u, min(len(u), 1 + len(u) * len(self.z) // BATCH_POINTS))
+        return np.concatenate([np.square(self.linearise(b)[:, -1]).sum(axis=1) for b in batches])
 
     def from_coordinates(self, x: FloatArray) -> FloatArray:
         """The nearest `u` inside the box."""

@@ -25,9 +25,9 @@ MIN_SHARE = 0.002  # a part that starts at nothing has no gradient, and would ne
 DIFFUSION_PLACES = ((-1.0, 0.5), (1.2, 0.65), (2.7, 0.75), (4.0, 0.8))
 
 
-def starting_points(problem: Problem, count: int) -> FloatArray:
+def starting_points(problem: Problem, count: int, attempt: int) -> FloatArray:
     """The `count` most promising starts that differ from one another, as rows of `u`."""
-    x = _shapes(problem, SHAPES_PER_START * count)
+    x = _shapes(problem, SHAPES_PER_START * count, attempt)
     points = max(round(SIZING_POINTS_PER_DECADE * problem.decades), x.shape[1])
     cost = _size_parts(problem.thinned(points), x)
     u = problem.from_coordinates(x[np.argsort(cost, kind="stable")])
@@ -51,7 +51,7 @@ def diffusion_variants(problem: Problem, u: FloatArray) -> FloatArray:
     return problem.from_coordinates(np.vstack(variants))
 
 
-def _shapes(problem: Problem, count: int) -> FloatArray:
+def _shapes(problem: Problem, count: int, attempt: int) -> FloatArray:
     """Coordinates spread evenly over what is plausible in this band."""
     half_band, coordinates = problem.half_band, problem.root.coordinates
     by_role = {
@@ -61,9 +61,11 @@ def _shapes(problem: Problem, count: int) -> FloatArray:
     }
     low, high = np.array([by_role.get(c.role, c.usual) for c in coordinates]).T
     low = np.tile(low, (count, 1))
-    # In a battery diffusion is at the slow end, so every other shape looks only there.
-    low[::2, problem.has_role(Role.DIFFUSION_TIME)] = half_band / 2
-    x: FloatArray = low + (high - low) * _even_points(count, len(coordinates))
+    if (
+        attempt == 0
+    ):  # in a battery diffusion is at the slow end, so half the shapes look only there
+        low[::2, problem.has_role(Role.DIFFUSION_TIME)] = half_band / 2
+    x: FloatArray = low + (high - low) * _even_points(count * attempt, count, len(coordinates))
     arcs = [span.start + 1 for member, span in problem.root.spans if isinstance(member, Arc)]
     x[:, arcs] = np.sort(x[:, arcs], axis=1)
     for later, earlier in problem.follows.items():
@@ -72,10 +74,10 @@ def _shapes(problem: Problem, count: int) -> FloatArray:
 
 
 @lru_cache(maxsize=32)
-def _even_points(count: int, dimensions: int) -> FloatArray:
+def _even_points(skip: int, count: int, dimensions: int) -> FloatArray:
     """A Kronecker sequence in the unit cube: frac(i √prime). Even, and the same on every run."""
     primes = [n for n in range(2, 100) if all(n % d for d in range(2, n))][:dimensions]
-    return np.outer(np.arange(1.0, count + 1), np.sqrt(primes)) % 1.0
+    return np.outer(skip + np.arange(1.0, count + 1), np.sqrt(primes)) % 1.0
 
 
 def _parts(series: Series, start: int = 0) -> Iterator[tuple[Node, slice]]:

@@ -26,10 +26,9 @@ def assess(
     flag is stricter, because a circuit only resembles a cell and its residuals are not noise. It
     takes the scatter as no less than the stated σ, and heeds the other minima in `ends`.
     """
-    rows = problem.linearise(ends)
-    costs = np.square(rows[:, -1]).sum(axis=1)
+    jacobian, costs = problem.linearise(ends[:1])[0, :-1], problem.costs(ends)
     size = ends.shape[1]
-    scatter = float(np.sqrt(costs[0] / (rows.shape[2] - size)))
+    scatter = float(np.sqrt(costs[0] / (jacobian.shape[1] - size)))
     sigma = max(scatter, problem.sigma)
 
     x = ends @ problem.chain
@@ -38,7 +37,7 @@ def assess(
     logs = np.array(list(circuit.log_values(points, problem.scales).values()))
     slopes = (logs[:, :size] - logs[:, size : 2 * size]) / (2 * _STEP)
     # The SVD of J keeps the weak directions, which forming JᵀJ would round away.
-    directions, strengths, _ = np.linalg.svd(rows[0, :-1], full_matrices=False)
+    directions, strengths, _ = np.linalg.svd(jacobian, full_matrices=False)
     spread = slopes @ problem.chain.T @ directions / (strengths + _NO_STRENGTH)
     per_sigma = np.linalg.norm(spread, axis=1)
 

@@ -50,17 +50,19 @@ def _covered_hz(spectrum: Spectrum, by: Spectrum) -> FloatArray:
 
 
 def _z_at(spectrum: Spectrum, frequency_hz: FloatArray) -> ComplexArray:
-    """ln Z against ln f is smooth, and straight for R, L, C and any other power law."""
-    from scipy.interpolate import Akima1DInterpolator  # slow to import, and seldom needed
+    """ln Z against ln f is smooth, and straight for R, L, C and any other power law.
 
-    known_hz, group = np.unique(spectrum.frequency_hz, return_inverse=True)
-    z_ohm = np.zeros(len(known_hz), complex)
+    The cubic is a monotone one: any other overshoots where two frequencies nearly coincide.
+    """
+    from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
+    log_hz, group = np.unique(np.log(spectrum.frequency_hz), return_inverse=True)
+    z_ohm = np.zeros(len(log_hz), complex)
     np.add.at(z_ohm, group, spectrum.z_ohm / np.bincount(group)[group])
-    require_measurable(Spectrum(known_hz, z_ohm, id=spectrum.id))
-    at = np.log(np.clip(frequency_hz, known_hz[0], known_hz[-1]))
-    log_hz = np.log(known_hz)
+    require_measurable(Spectrum(np.exp(log_hz), z_ohm, id=spectrum.id))
+    at = np.clip(np.log(frequency_hz), log_hz[0], log_hz[-1])
     log_modulus, phase = (
-        Akima1DInterpolator(log_hz, part)(at) if len(part) > 2 else np.interp(at, log_hz, part)
+        PchipInterpolator(log_hz, part)(at) if len(part) > 2 else np.interp(at, log_hz, part)
         for part in (np.log(np.abs(z_ohm)), np.unwrap(np.angle(z_ohm)))
     )
     return np.asarray(np.exp(log_modulus + 1j * phase), dtype=complex)
