@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+COVERAGE = 0.9
+
 DoubtKind = Literal["module_type", "temperature", "soc", "band", "spectrum"]
 
 

@@ -1,127 +1,167 @@
-"""A ridge regression on the shape of the spectrum, with an interval from units left out."""
+"""A trained SOH model: frozen data that predicts, and its file."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-import warnings
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from grading.errors import InputError, InputWarning
+from grading.errors import InputError
+from grading.health.calibration import Calibration
+from grading.health.card import Card
+from grading.health.document import from_plain, to_plain
+from grading.health.domain import Domain
+from grading.health.ensemble import Ensemble
 from grading.health.estimate import Doubt, Estimate
-from grading.health.references import ENOUGH_UNITS, Conditions, Reference, require_units
-from grading.spectrum import FloatArray, Spectrum
+from grading.health.features import FeatureMap
+from grading.health.references import Conditions
+from grading.health.resampling import resample
+from grading.spectrum import ComplexArray, FloatArray, Spectrum
+
+FORMAT = "regrade-soh-model"
+# Raise it with any change to the fields, or to how a spectrum becomes a row.
+FORMAT_VERSION = 1
 
 
-@dataclass(frozen=True)
-class Card:
-    units: int
-    spectra: int
-    mae: float
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class SohModel:
+    """Made by `train`. It serves one module type, measured on one kind of fixture."""
+
     simulated: bool
     unit_ids: tuple[str, ...]
-    grid_hz: tuple[float, ...]
-    weights: tuple[float, ...]
-    offset: float
-    half_width: float
     card: Card
+    domain: Domain
+    features: FeatureMap
+    calibrations: tuple[Calibration, ...]
+    ensemble: Ensemble
 
-    @property
+    @cached_property
     def id(self) -> str:
-        return hashlib.sha256(json.dumps(self.to_json()).encode()).hexdigest()[:12]
+        """A hash of the whole content, and so the file's checksum too."""
+        content = json.dumps(to_plain(self), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SohModel) and self.id == other.id
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    def __repr__(self) -> str:
+        return f"SohModel({self.id}, {len(self.unit_ids)} units, simulated={self.simulated})"
 
     def predict(self, spectrum: Spectrum, conditions: Conditions | None = None) -> Estimate:
-        if spectrum.frequency_hz.min() > 1.05 * self.grid_hz[0]:
-            return Estimate(None, None, None, False, (Doubt("band", "the sweep is too short"),))
-        soh = float(_features(spectrum, np.array(self.grid_hz)) @ self.weights + self.offset)
-        return Estimate(soh, soh - self.half_width, soh + self.half_width, True)
+        """The SOH with its 90 % interval, and every reason to doubt it."""
+        conditions = conditions or Conditions()
+        z_ohm = resample(spectrum, self.features.grid_hz)
+        view = self.features.view_of(z_ohm, conditions)
+        calibration = next(c for c in self.calibrations if c.view == view)
+        doubts = [*self.domain.doubts(z_ohm, conditions), *self._band_doubts(spectrum, z_ohm)]
+        if np.isnan(z_ohm).mean() > 0.5:
+            return Estimate(None, None, None, False, tuple(doubts))
+
+        rows = self.features.masked(self.features.rows(z_ohm[None], [conditions]), view)
+        readings = self.ensemble.read(rows)
+        symptoms = []
+        if abs(readings.excess_level[0]) > calibration.level_limit:
+            implied = self.ensemble.with_implied_level(rows)
+            symptoms.append(self._contact_doubt(rows[0], implied[0]))
+            readings = self.ensemble.read(implied)
+        soh, low, high = (float(values[0]) for values in calibration.interval(readings))
+        if (strangeness := readings.novelty[0] / calibration.novelty_limit) > 1:
+            symptoms = [_novelty_doubt(strangeness)]
+        elif high < self.card.soh_percent.low:
+            symptoms.append(self._wear_doubt())
+        # A known cause explains an odd spectrum, and says better what to do about it.
+        doubts = doubts or symptoms
+        return Estimate(soh, low, high, not doubts, tuple(doubts))
+
+    def _band_doubts(self, spectrum: Spectrum, z_ohm: ComplexArray) -> Iterator[Doubt]:
+        start = self.features.express_start
+        if np.isnan(z_ohm[start:]).any():
+            f, grid_hz = spectrum.frequency_hz, self.features.grid_hz
+            yield Doubt(
+                "band",
+                f"the sweep has {len(f)} points from {f.min():g} to {f.max():g} Hz, but the model "
+                f"needs {grid_hz[start]:.3g} to {grid_hz[-1]:.4g} Hz with two or more per decade",
+            )
+
+    def _contact_doubt(self, row: FloatArray, implied: FloatArray) -> Doubt:
+        excess_ohm = self.features.level_ohm(row) - self.features.level_ohm(implied)
+        return Doubt(
+            "spectrum",
+            f"the series resistance is {1000 * abs(excess_ohm):.3g} mΩ "
+            f"{'higher' if excess_ohm > 0 else 'lower'} than the rest of the spectrum implies: "
+            "check the contacts and the fixture correction, then measure again",
+        )
+
+    def _wear_doubt(self) -> Doubt:
+        return Doubt(
+            "spectrum",
+            f"it reads more worn than any reference (the lowest was "
+            f"{self.card.soh_percent.low:.0f} %): run a capacity test",
+        )
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """Plain values, ready for `json.dumps`."""
+        return {"format": FORMAT, "version": FORMAT_VERSION, "id": self.id, **to_plain(self)}
 
     @classmethod
-    def from_json(cls, document: Any) -> SohModel:
+    def from_json(cls, document: object) -> SohModel:
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise InputError("this is not an SOH model: `regrade soh train` writes one")
+        version = document.get("version")
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise InputError(
+                f"this SOH model has format version {version}, and this Regrade reads up to "
+                f"{FORMAT_VERSION}: update Regrade, or train the model again here"
+            )
         try:
-            fields = {k: tuple(v) if isinstance(v, list) else v for k, v in document.items()}
-            return cls(**{**fields, "card": Card(**document["card"])})
-        except (AttributeError, KeyError, TypeError) as error:
-            raise InputError("this is not an SOH model") from error
+            model: SohModel = from_plain(cls, document)
+            if version != FORMAT_VERSION or model.id != document.get("id"):
+                raise ValueError("its content does not match its id and version")
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(
+                f"this SOH model is damaged ({error}): restore a copy, or train it again"
+            ) from error
+        return model
 
-    def save(self, path: Path) -> None:
-        path.write_text(json.dumps(self.to_json()))
+    def save(self, path: str | Path) -> None:
+        """Write the file whole or not at all, so that a failure spares the previous model."""
+        path = Path(path)
+        draft = path.parent / f".{path.name}.{uuid.uuid4().hex}"
+        try:
+            draft.write_text(json.dumps(self.to_json(), separators=(",", ":")), encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            if draft.exists():
+                draft.unlink()
+            raise InputError(f"{path}: cannot write the model: {error.strerror}") from error
 
     @classmethod
-    def load(cls, path: Path) -> SohModel:
-        return cls.from_json(json.loads(path.read_text()))
+    def load(cls, path: str | Path) -> SohModel:
+        try:
+            return cls.from_json(json.loads(Path(path).read_bytes()))
+        except OSError as error:
+            raise InputError(f"{path}: cannot read the model: {error.strerror}") from error
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"{path} is not an SOH model, or was cut short: `regrade soh train` writes one"
+            ) from error
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    mae: float
-    rmse: float
-    coverage: float
-    mean_width: float
-
-
-def _features(spectrum: Spectrum, grid_hz: FloatArray) -> FloatArray:
-    spectrum = spectrum.ascending()
-    z_ohm = np.interp(np.log(grid_hz), np.log(spectrum.frequency_hz), spectrum.z_ohm)
-    return np.concatenate([np.diff(z_ohm.real), z_ohm.imag])
-
-
-def train(
-    references: Sequence[Reference],
-    *,
-    simulated: bool = False,
-    min_hz: float = 0.1,
-    max_hz: float = 1000.0,
-) -> SohModel:
-    from sklearn.linear_model import Ridge
-    from sklearn.model_selection import GroupKFold, cross_val_predict
-
-    require_units(references)
-    units = [r.unit_id for r in references]
-    if len(set(units)) < ENOUGH_UNITS:
-        warnings.warn("few reference units: the intervals are wide", InputWarning, stacklevel=2)
-    grid_hz = np.geomspace(max(min_hz, 1.0), max_hz, 13)
-    x = np.array([_features(r.spectrum, grid_hz) for r in references])
-    y = np.array([r.soh_percent for r in references])
-    scale = x.std(axis=0) + 1e-12
-    errors = abs(cross_val_predict(Ridge(), x / scale, y, groups=units, cv=GroupKFold(5)) - y)
-    ridge = Ridge().fit(x / scale, y)
-    return SohModel(
-        simulated,
-        tuple(sorted(set(units))),
-        tuple(grid_hz.tolist()),
-        tuple((ridge.coef_ / scale).tolist()),
-        float(ridge.intercept_),
-        float(np.quantile(errors, 0.9, method="higher")),
-        Card(len(set(units)), len(y), float(errors.mean())),
+def _novelty_doubt(strangeness: float) -> Doubt:
+    return Doubt(
+        "spectrum",
+        f"the spectrum is unlike every reference, by {strangeness:.1f} times the limit: check "
+        "the module's type, temperature and charge, and if they are right run a capacity test",
     )
-
-
-def evaluate(references: Sequence[Reference]) -> Evaluation:
-    units = sorted({r.unit_id for r in references})
-    rows = []
-    for fold in range(5):
-        model = train([r for r in references if r.unit_id not in units[fold::5]])
-        for r in references:
-            if r.unit_id in units[fold::5]:
-                soh = model.predict(r.spectrum, r.conditions).soh_percent
-                if soh is not None:
-                    rows.append((abs(soh - r.soh_percent), model.half_width))
-    error, half = np.array(rows).T
-    rmse = float(np.sqrt(np.mean(error**2)))
-    return Evaluation(error.mean(), rmse, float(np.mean(error <= half)), 2 * half.mean())

@@ -6,10 +6,13 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from grading.errors import InputError, InputWarning
 from grading.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from grading.readers import Label
 
 MIN_UNITS = 5
 ENOUGH_UNITS = 20
@@ -51,28 +54,7 @@ class Reference:
             )
 
 
-class LabelLike(Protocol):
-    """A row of a label table, as `grading.readers.read_labels` gives it."""
-
-    @property
-    def unit_id(self) -> str | None: ...
-    @property
-    def capacity_ah(self) -> float | None: ...
-    @property
-    def nominal_ah(self) -> float | None: ...
-    @property
-    def temperature_c(self) -> float | None: ...
-    @property
-    def soc(self) -> float | None: ...
-    @property
-    def ocv_v(self) -> float | None: ...
-    @property
-    def cycle(self) -> float | None: ...
-
-
-def references_from(
-    spectra: Iterable[Spectrum], labels: Mapping[str, LabelLike]
-) -> list[Reference]:
+def references_from(spectra: Iterable[Spectrum], labels: Mapping[str, Label]) -> list[Reference]:
     """Join spectra with their labels by id. Those that cannot teach are left out with a warning."""
     references = []
     left_out: dict[str, list[str]] = {}
@@ -106,7 +88,7 @@ def require_units(references: Sequence[Reference]) -> None:
         )
 
 
-def _join(spectrum: Spectrum, label: LabelLike | None) -> Reference | str:
+def _join(spectrum: Spectrum, label: Label | None) -> Reference | str:
     """The reference, or what its label lacks."""
     if label is None:
         return "no label of the same spectrum_id"

@@ -1,0 +1,94 @@
+"""Weights, intervals and alarm limits, all from predictions of units left out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from grading.health.ensemble import IntArray, Readings
+from grading.health.estimate import COVERAGE
+from grading.health.features import View
+from grading.health.folds import unit_weights
+from grading.spectrum import FloatArray
+
+# A member that errs twice as much as another gets an eighth of its weight. Free weights
+# would be fitted to the luck of a few units.
+_WEIGHT_POWER = 3
+# The capacity test itself repeats no better than this.
+_MIN_MARGIN_PERCENT = 0.5
+# A limit lies this far beyond what 90 % of ordinary spectra stay under.
+_NOVELTY_HEADROOM = 2.0
+_LEVEL_HEADROOM = 2.5
+# A tenth of the spread of R among the references: less cannot move an estimate.
+_MIN_LEVEL_LIMIT = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Turns the readings of one view into estimates."""
+
+    view: View
+    weights: FloatArray
+    below_percent: float
+    above_percent: float
+    typical_novelty: float
+    novelty_limit: float
+    level_limit: float
+
+    def interval(self, readings: Readings) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The SOH, and the lower and upper ends of its interval, in percent."""
+        soh = readings.soh_percent @ self.weights
+        stretch = _stretch(readings.novelty, self.typical_novelty)
+        low, high = soh - self.below_percent * stretch, soh + self.above_percent * stretch
+        return np.maximum(soh, 0.0), np.maximum(low, 0.0), np.maximum(high, 0.0)
+
+
+def calibrate(
+    view: View, readings: Readings, soh_percent: FloatArray, units: IntArray
+) -> Calibration:
+    """`readings` must come from ensembles that never saw the unit which they read."""
+    say = unit_weights(units)
+    member_error = say @ np.abs(readings.soh_percent - soh_percent[:, None]) + 1e-6
+    weights = member_error**-_WEIGHT_POWER / np.sum(member_error**-_WEIGHT_POWER)
+
+    typical_novelty = _quantile(readings.novelty, say, 0.5) + 1e-6
+    overrating = readings.soh_percent @ weights - soh_percent
+    score = overrating / _stretch(readings.novelty, typical_novelty)
+    allowance = small_sample_allowance(len(np.unique(units)))
+    either_way = _quantile(np.abs(score), say, COVERAGE)
+    # Overrating is the costly error: where it has the longer tail, the lower end moves down.
+    overrated = max(either_way, _quantile(score, say, (1 + COVERAGE) / 2))
+    level_limit = _LEVEL_HEADROOM * _quantile(np.abs(readings.excess_level), say, 0.9)
+    return Calibration(
+        view=view,
+        weights=weights,
+        below_percent=max(allowance * overrated, _MIN_MARGIN_PERCENT),
+        above_percent=max(allowance * either_way, _MIN_MARGIN_PERCENT),
+        typical_novelty=typical_novelty,
+        novelty_limit=_NOVELTY_HEADROOM * max(_quantile(readings.novelty, say, 0.9), 1e-3),
+        level_limit=max(level_limit, _MIN_LEVEL_LIMIT),
+    )
+
+
+def small_sample_allowance(units: int) -> float:
+    """Student's prediction interval over the normal one: 1.42 for 5 units, 1.08 for 20.
+
+    The errors of one unit's spectra go together, so the sample size is the number of units.
+    """
+    from scipy.special import stdtrit  # here, as prediction needs numpy alone
+
+    upper = (1 + COVERAGE) / 2
+    student = float(stdtrit(units - 1, upper)) * math.sqrt(1 + 1 / units)
+    return student / NormalDist().inv_cdf(upper)
+
+
+def _stretch(novelty: FloatArray, typical_novelty: float) -> FloatArray:
+    """Errors grow with the distance from the references, and so does the interval."""
+    return np.asarray(np.sqrt((1 + novelty / typical_novelty) / 2))
+
+
+def _quantile(values: FloatArray, weights: FloatArray, level: float) -> float:
+    return float(np.quantile(values, level, weights=weights, method="inverted_cdf"))

@@ -1,0 +1,102 @@
+"""Three fitted regressors as plain arrays, evaluated with numpy alone."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grading.health.features import LEVEL
+from grading.health.neighbours import complete, distances
+from grading.spectrum import FloatArray
+
+IntArray = NDArray[np.int64]
+
+MEMBERS = ("ridge", "gaussian_process", "extra_trees")
+
+
+def matern(distance: FloatArray) -> FloatArray:
+    """The Matérn 3/2 kernel."""
+    return (1 + math.sqrt(3) * distance) * np.exp(-math.sqrt(3) * distance)
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    slopes: FloatArray
+    offset: float
+
+    def predict(self, rows: FloatArray) -> FloatArray:
+        return rows @ self.slopes + self.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """The mean of a Gaussian process: a trend, and a kernel around each support row."""
+
+    trend: Linear
+    inverse_lengths: FloatArray
+    amplitudes: FloatArray
+
+    def predict(self, rows: FloatArray, support: FloatArray) -> FloatArray:
+        distance = distances(rows * self.inverse_lengths, support * self.inverse_lengths)
+        return self.trend.predict(rows) + matern(distance) @ self.amplitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """The nodes of all trees, end to end. A leaf is its own child, and `value` is its answer;
+    at any other node `value` is the threshold on `column`."""
+
+    roots: IntArray
+    left: IntArray
+    right: IntArray
+    column: IntArray
+    value: FloatArray
+    depth: int
+
+    def predict(self, rows: FloatArray) -> FloatArray:
+        rounded = rows.astype(np.float32)  # as scikit-learn does before it compares
+        node = np.tile(self.roots, (len(rows), 1))
+        for _ in range(self.depth):
+            below = np.take_along_axis(rounded, self.column[node], axis=1) <= self.value[node]
+            node = np.where(below, self.left[node], self.right[node])
+        return np.asarray(self.value[node].mean(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """What an ensemble makes of some rows, before calibration; one entry per row."""
+
+    soh_percent: FloatArray  # a column for each of MEMBERS
+    novelty: FloatArray  # distance to the nearest training row
+    excess_level: FloatArray  # R at the top of the band, less what the other columns imply
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Ridge extrapolates, the process follows curvature, and the trees shrug off odd columns."""
+
+    support: FloatArray
+    whitening: FloatArray
+    ridge: Linear
+    process: Process
+    forest: Forest
+
+    def read(self, rows: FloatArray) -> Readings:
+        filled = complete(rows, self.support)
+        members = [
+            self.ridge.predict(filled),
+            self.process.predict(filled, self.support),
+            self.forest.predict(filled),
+        ]
+        novelty = distances(filled @ self.whitening, self.support @ self.whitening).min(axis=1)
+        excess = (filled - self.with_implied_level(rows))[:, LEVEL].mean(axis=1)
+        return Readings(np.column_stack(members), novelty, excess)
+
+    def with_implied_level(self, rows: FloatArray) -> FloatArray:
+        """Complete rows that no series resistance can move."""
+        blanked = rows.copy()
+        blanked[:, LEVEL] = np.nan
+        return complete(blanked, self.support)

@@ -1,0 +1,73 @@
+"""Cross-validation inside a training set: the source of every calibration, and of the card."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grading.health.calibration import Calibration, calibrate
+from grading.health.ensemble import IntArray, Readings
+from grading.health.features import FeatureMap, View
+from grading.health.folds import balanced_folds, fair_order
+from grading.spectrum import FloatArray
+
+_FOLDS = 6
+_MAX_ROWS = 2000  # to read; enough for any quantile, and it bounds the time
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    """Readings of training rows in each view, each by an ensemble tuned and fitted without
+    that row's unit. `index` says which rows."""
+
+    index: IntArray
+    fold: IntArray
+    soh_percent: FloatArray
+    units: IntArray
+    readings: dict[View, Readings]
+
+    @classmethod
+    def of(
+        cls,
+        features: FeatureMap,
+        rows: FloatArray,
+        soh_percent: FloatArray,
+        units: IntArray,
+        seed: int,
+    ) -> HeldOut:
+        from grading.health.learners import fit_ensemble  # scikit-learn is slow to import
+
+        sample = np.sort(fair_order(units, np.random.default_rng(seed))[:_MAX_ROWS])
+        chosen = []
+        parts: dict[View, list[Readings]] = {view: [] for view in features.views()}
+        for out in balanced_folds(units, soh_percent, _FOLDS):
+            ensemble = fit_ensemble(rows[~out], soh_percent[~out], units[~out], seed)
+            chosen.append(sample[out[sample]])
+            for view, readings in parts.items():
+                readings.append(ensemble.read(features.masked(rows[chosen[-1]], view)))
+        index = np.concatenate(chosen)
+        fold = np.repeat(np.arange(len(chosen)), [len(part) for part in chosen])
+        joined = {view: _joined(readings) for view, readings in parts.items()}
+        return cls(index, fold, soh_percent[index], units[index], joined)
+
+    def calibration(self, view: View) -> Calibration:
+        return calibrate(view, self.readings[view], self.soh_percent, self.units)
+
+    def estimates(self, view: View) -> FloatArray:
+        """SOH, low and high of each row. A fold is calibrated on the others, since an interval
+        always covers the errors that it was made from."""
+        readings = self.readings[view]
+        estimates = np.empty((3, len(self.index)))
+        for fold in np.unique(self.fold):
+            rest = self.fold != fold
+            others = Readings(*(values[rest] for values in vars(readings).values()))
+            calibration = calibrate(view, others, self.soh_percent[rest], self.units[rest])
+            estimates[:, ~rest] = np.array(calibration.interval(readings))[:, ~rest]
+        return estimates
+
+
+def _joined(parts: Sequence[Readings]) -> Readings:
+    columns = zip(*(vars(part).values() for part in parts), strict=True)
+    return Readings(*(np.concatenate(column) for column in columns))
