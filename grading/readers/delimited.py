@@ -4,6 +4,7 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -18,7 +19,7 @@ MARKS = ("\t", ";", ",", "|")
 # Columns lined up with spaces. Where the gaps are wide, a heading may have a space in it.
 WIDE_GAPS, SPACES = "  ", " "
 
-_STARTS_WITH_NUMBER = re.compile(r'[\s,;|"]*+[-+]?[\d.]++(?:[eE][-+]?\d+)?(?:[\s,;|"]|$)')
+_GAMRY_ROW = re.compile(r"[\t;,]\d")
 _OPEN_QUOTE = re.compile(r'(?:^|[\t;,|]) *+"(?:[^"]|"")*+\Z')
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+" *(?:[\t;,|]|$)')
 _LINES_IN_A_CELL = 50
@@ -41,17 +42,29 @@ class TextSheet:
 
     def rows(self, separator: str | None, after_line: int = 0) -> Iterator[Row]:
         for line, text in self._records():
-            if line > after_line and any(cells := self._cut(text, separator, line)):
+            if text and line > after_line and any(cells := self._cut(text, separator, line)):
                 yield Row(line, cells)
 
-    def worded_rows(self, separators: tuple[str | None, ...]) -> Iterator[tuple[str | None, Row]]:
-        worded = (record for record in self._records() if not _STARTS_WITH_NUMBER.match(record[1]))
-        for line, text in islice(worded, limits.MAX_PREAMBLE_LINES):
-            for separator in separators:
-                if separator in (WIDE_GAPS, SPACES):
-                    yield separator, Row(line, _words(text, separator))
-                elif separator is None or separator in text:
-                    yield separator, Row(line, self._cut(text, separator, line))
+    def top_rows(self, separator: str | None) -> Iterator[Row]:
+        spaced = separator in (WIDE_GAPS, SPACES)
+        for line, text in self._top:
+            cells = _words(text, separator) if spaced else self._cut(text, separator, line)
+            if any(cells):
+                yield Row(line, cells)
+
+    @cached_property
+    def _top(self) -> list[tuple[int, str]]:
+        top: list[tuple[int, str]] = []
+        is_gamry, characters = False, 0
+        for line, text in self._records():
+            is_gamry |= line == 1 and text.startswith("EXPLAIN")
+            if is_gamry and _GAMRY_ROW.match(text):
+                continue
+            top.append((line, text))
+            characters += len(text)
+            if len(top) >= limits.MAX_PREAMBLE_LINES or characters > limits.MAX_PREAMBLE_CHARACTERS:
+                break
+        return top
 
     def _cut(self, text: str, separator: str | None, line: int) -> list[str]:
         if separator in (WIDE_GAPS, SPACES):
@@ -79,8 +92,7 @@ class TextSheet:
                 if not length or len(text) > limits.MAX_LINE_CHARACTERS:
                     break  # a stray quotation mark must not swallow the rows below it
                 text = " ".join([text, *(ahead.popleft()[1] for _ in range(length))])
-            if text:
-                yield line, text
+            yield line, text
 
     def _lines(self) -> Iterator[tuple[int, str]]:
         longest = limits.MAX_LINE_CHARACTERS

@@ -152,6 +152,6 @@ def _has_frequency_and_more(headings: Sequence[Heading]) -> bool:
 
 
 def _gamry_run(sheet: Sheet) -> str:
-    keywords = {row.cells[0]: row.cell(1) for _, row in sheet.worded_rows(("\t",))}
+    keywords = {row.cells[0]: row.cell(1) for row in sheet.top_rows("\t")}
     aborted = "an aborted" if GAMRY.abort_mark in keywords else "a"
     return f" of {aborted} {quoted(keywords['TAG'])} run" if "TAG" in keywords else ""

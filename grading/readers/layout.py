@@ -1,9 +1,10 @@
 """Find where a table starts on a sheet, and what separates its cells."""
 
+import heapq
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 
 from grading.readers import workbook
@@ -33,13 +34,13 @@ def open_sheets(path: Path, head: bytes) -> Sequence[Sheet]:
 
 def layout_by_names(sheet: Sheet, recognise: Recogniser) -> Layout | None:
     """The first row whose headings are recognised, however much stands above it."""
-    # Spaces get their turn last, or a title in plain words could pass for headings.
-    spaced = tuple(s for s in sheet.separators if s in (WIDE_GAPS, SPACES))
-    marked = tuple(s for s in sheet.separators if s not in spaced)
-    for separator, row in sheet.worded_rows(marked):
+    marked = [s for s in sheet.separators if s not in (WIDE_GAPS, SPACES)]
+    spaced = [s for s in sheet.separators if s not in marked]
+    for separator, row in _possible_headings(sheet, marked):
         if recognise(headings_of(row)):
             return _layout(sheet, separator, row)
-    for _, row in sheet.worded_rows(spaced) if spaced else ():
+    # Spaces get their turn last, or a title in plain words could pass for headings.
+    for _, row in _possible_headings(sheet, spaced):
         if recognise(headings_of(row)) and (separator := _separator_below(sheet, row)):
             return _layout(sheet, separator, row)
     return None
@@ -63,8 +64,8 @@ def layout_by_shape(sheet: Sheet) -> Layout | None:
 
 def first_row_of_numbers(sheet: Sheet, width: int) -> tuple[str | None, Row] | None:
     """Where a table with no headings starts: a row of `width` numbers or more, and nothing else."""
-    for separator in sheet.separators:
-        for row in islice(sheet.rows(separator), _SAMPLE_ROWS):
+    for separator in (s for s in sheet.separators if s != WIDE_GAPS):
+        for row in islice(sheet.top_rows(separator), _SAMPLE_ROWS):
             if filled_width(row) >= width and all(map(is_number, filter(None, row.cells))):
                 return separator, row
     return None
@@ -76,6 +77,16 @@ def headings_of(row: Row) -> tuple[Heading, ...]:
 
 def filled_width(row: Row) -> int:
     return len(row.cells) - row.cells.count("")
+
+
+def _possible_headings(
+    sheet: Sheet, separators: Sequence[str | None]
+) -> Iterator[tuple[str | None, Row]]:
+    """Line by line, each way of cutting it that gives several cells and starts with a word."""
+    cuts = (zip(repeat(separator), sheet.top_rows(separator)) for separator in separators)
+    for separator, row in heapq.merge(*cuts, key=lambda cut: cut[1].line):
+        if (separator is None or len(row.cells) > 1) and not is_number(row.cells[0]):
+            yield separator, row
 
 
 def _layout(sheet: Sheet, separator: str | None, row: Row) -> Layout:
@@ -113,7 +124,7 @@ def _separator_below(sheet: Sheet, headings: Row) -> str | None:
 
 def _most_regular_cut(sheet: Sheet) -> tuple[str | None, list[Row]]:
     """The separator that cuts most rows to one width, or none for a single column."""
-    cuts = {s: list(islice(sheet.rows(s), _SAMPLE_ROWS)) for s in sheet.separators}
+    cuts = {s: list(islice(sheet.top_rows(s), _SAMPLE_ROWS)) for s in sheet.separators}
 
     def regularity(separator: str | None) -> int:
         rows = cuts[separator]
@@ -134,4 +145,4 @@ def _most_regular_cut(sheet: Sheet) -> tuple[str | None, list[Row]]:
         return marked, cuts[marked]
     # Rows with no headings above them are still no single column.
     separator = next((s for s in MARKS if any(r.cells[1:] for r in cuts.get(s, [])[:1])), None)
-    return separator, list(islice(sheet.rows(separator), _SAMPLE_ROWS))
+    return separator, list(islice(sheet.top_rows(separator), _SAMPLE_ROWS))

@@ -49,7 +49,7 @@ _MAKERS = (
 
 
 def recognise_maker(sheet: Sheet, headings: Sequence[Heading] = ()) -> Maker | None:
-    first_lines = [row.cells[0] for row in islice(sheet.rows(None), 3)]
+    first_lines = [row.cells[0] for row in islice(sheet.top_rows(None), 3)]
     texts = {heading.text for heading in headings}
     for maker in _MAKERS:
         if maker.signature and any(re.match(maker.signature, line) for line in first_lines):

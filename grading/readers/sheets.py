@@ -28,5 +28,5 @@ class Sheet(Protocol):
     def rows(self, separator: str | None, after_line: int = 0) -> Iterator[Row]:
         """The rows that are not blank, read afresh on each call."""
 
-    def worded_rows(self, separators: tuple[str | None, ...]) -> Iterator[tuple[str | None, Row]]:
-        """Each row that starts with a word and so may hold headings, cut in each of these ways."""
+    def top_rows(self, separator: str | None) -> Iterator[Row]:
+        """Those among which the headings may be: few, so that a wrong file is soon refused."""

@@ -31,11 +31,8 @@ class WorkbookSheet:
     def rows(self, separator: str | None, after_line: int = 0) -> Iterator[Row]:
         return (row for row in self._rows if row.line > after_line)
 
-    def worded_rows(self, separators: tuple[str | None, ...]) -> Iterator[tuple[str | None, Row]]:
-        worded = (
-            r for r in self._rows if not isinstance(next(filter(None, r.cells)), StoredNumber)
-        )
-        return ((None, row) for row in islice(worded, limits.MAX_PREAMBLE_LINES))
+    def top_rows(self, separator: str | None) -> Iterator[Row]:
+        return islice(self._rows, limits.MAX_PREAMBLE_LINES)
 
 
 def read_workbook(path: Path) -> list[WorkbookSheet]:
