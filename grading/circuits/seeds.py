@@ -77,7 +77,8 @@ def _shapes(problem: Problem, count: int, attempt: int) -> FloatArray:
 def _even_points(skip: int, count: int, dimensions: int) -> FloatArray:
     """A Kronecker sequence in the unit cube: frac(i √prime). Even, and the same on every run."""
     primes = [n for n in range(2, 100) if all(n % d for d in range(2, n))][:dimensions]
-    return np.outer(skip + np.arange(1.0, count + 1), np.sqrt(primes)) % 1.0
+    points: FloatArray = np.outer(skip + np.arange(1.0, count + 1), np.sqrt(primes)) % 1.0
+    return points
 
 
 def _parts(series: Series, start: int = 0) -> Iterator[tuple[Node, slice]]:

@@ -52,13 +52,18 @@ def _covered_hz(spectrum: Spectrum, by: Spectrum) -> FloatArray:
 def _z_at(spectrum: Spectrum, frequency_hz: FloatArray) -> ComplexArray:
     """ln Z against ln f is smooth, and straight for R, L, C and any other power law.
 
-    The cubic is a monotone one: any other overshoots where two frequencies nearly coincide.
+    The cubic is a monotone one: so it cannot overshoot beside a bad point.
     """
     from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
-    log_hz, group = np.unique(np.log(spectrum.frequency_hz), return_inverse=True)
-    z_ohm = np.zeros(len(log_hz), complex)
-    np.add.at(z_ohm, group, spectrum.z_ohm / np.bincount(group)[group])
+    # Points at all but the same frequency are repeats, and the slope between them is noise.
+    each_log_hz = np.log(spectrum.frequency_hz)
+    group = np.unique(np.round(each_log_hz / BAND_SLACK), return_inverse=True)[1]
+    log_hz, r_ohm, x_ohm = (
+        np.bincount(group, values) / np.bincount(group)
+        for values in (each_log_hz, spectrum.z_ohm.real, spectrum.z_ohm.imag)
+    )
+    z_ohm = np.asarray(r_ohm + 1j * x_ohm, dtype=complex)
     require_measurable(Spectrum(np.exp(log_hz), z_ohm, id=spectrum.id))
     at = np.clip(np.log(frequency_hz), log_hz[0], log_hz[-1])
     log_modulus, phase = (
