@@ -18,8 +18,9 @@ STARTS_PER_DECADE = 3  # for each arc
 MIN_STARTS, MAX_STARTS = 12, 96
 COARSE_POINTS_PER_DECADE = 5
 ROUND_STEPS = 8
-KEPT, FINISHED = 4, 3
+KEPT, FINISHED = 4, 3  # trials that go on to the second round, and to the third
 FINAL_STEPS = 60
+# A second attempt follows a cost that is this many times what noise explains, and not negligible.
 SMOOTH_MISFIT, EXACT_MISFIT = 4.0, 1e-14
 START_DAMPING, VARIANT_DAMPING = 5e-3, 1e-3
 # Trials whose time constants differ by less than this, in ln τ, are heading for one minimum.

@@ -22,7 +22,7 @@ SIZING_POINTS_PER_DECADE = 3.5
 MIN_SHARE = 0.002  # a part that starts at nothing has no gradient, and would never come back
 # ln(ωτ) at the lowest frequency, and p. Above p = 0.5 the tanh ripples, and each ripple that
 # can sit at the end of the band is a minimum of its own.
-DIFFUSION_PLACES = ((-1.0, 0.5), (1.2, 0.65), (2.7, 0.75), (4.0, 0.8))
+DIFFUSION_PLACES = ((-1.0, 0.5), (1.4, 0.85), (2.7, 0.75), (4.0, 0.8))
 
 
 def starting_points(problem: Problem, count: int, attempt: int) -> FloatArray:

@@ -10,6 +10,7 @@ from grading.quality.residuals import rms_percent
 from grading.quality.usable import require_usable
 from grading.spectrum import FloatArray, Spectrum
 
+# Between the noise of laboratory spectra (mostly under 0.23) and a 10 % drift (0.45 and more).
 KK_LIMIT_PERCENT = 0.3
 TERMS_PER_DECADE = 4
 MIN_FREQUENCIES = 5

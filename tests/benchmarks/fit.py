@@ -59,7 +59,7 @@ def peers() -> None:
 
 def others() -> None:
     """Random spectra of every set, against the best that twenty searches from other starts find."""
-    root, rng = parse_circuit("adapted-randles").root, np.random.default_rng(2)
+    root, rng = parse_circuit("adapted-randles").root, np.random.default_rng(3)
     _head("set", "within 10 % of the best, in band", "whole")
     for path in sorted(DATA.glob("spectra/*/spectra.csv")):
         spectra = read_spectra(path)
