@@ -1,5 +1,6 @@
 """State of health from an impedance spectrum: its error, its limits, and how it keeps learning."""
 
+from grading.health.audit import Audit, AuditStatus, check_audits, picked_for_audit
 from grading.health.card import Card, ParityPoint, ViewError
 from grading.health.domain import Span
 from grading.health.estimate import Doubt, DoubtKind, Estimate
@@ -11,7 +12,9 @@ from grading.health.evaluation import (
     learning_curve,
     score,
 )
+from grading.health.life import RemainingLife, remaining_life
 from grading.health.model import SohModel
+from grading.health.proposals import Proposal, propose_references
 from grading.health.references import (
     ENOUGH_UNITS,
     MIN_UNITS,
@@ -24,6 +27,8 @@ from grading.health.training import train
 __all__ = [
     "ENOUGH_UNITS",
     "MIN_UNITS",
+    "Audit",
+    "AuditStatus",
     "Card",
     "Comparison",
     "Conditions",
@@ -33,13 +38,19 @@ __all__ = [
     "Evaluation",
     "LearningPoint",
     "ParityPoint",
+    "Proposal",
     "Reference",
+    "RemainingLife",
     "SohModel",
     "Span",
     "ViewError",
+    "check_audits",
     "evaluate",
     "learning_curve",
+    "picked_for_audit",
+    "propose_references",
     "references_from",
+    "remaining_life",
     "score",
     "train",
 ]

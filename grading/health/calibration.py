@@ -21,9 +21,9 @@ _WEIGHT_POWER = 3
 _MIN_MARGIN_PERCENT = 0.5
 # A limit lies this far beyond what 90 % of ordinary spectra stay under.
 _NOVELTY_HEADROOM = 2.0
-_LEVEL_HEADROOM = 2.5
-# A tenth of the spread of R among the references: less cannot move an estimate.
-_MIN_LEVEL_LIMIT = 0.1
+_LEVEL_HEADROOM = 4.0
+# The spread of R among the references: less is no fault, however well the shape predicts R.
+_MIN_LEVEL_LIMIT = 1.0
 
 
 @dataclass(frozen=True, eq=False)

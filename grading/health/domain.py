@@ -9,14 +9,13 @@ import numpy as np
 
 from grading.health.ensemble import IntArray
 from grading.health.estimate import Doubt
-from grading.health.references import Conditions, Reference
+from grading.health.references import ENOUGH_UNITS, Conditions, Reference
 from grading.spectrum import ComplexArray, FloatArray
 
-# A condition is covered where two units were measured this close to it. A range would not do:
+# A condition is covered where references were measured this close to it. A range would not do:
 # references at 15 and 35 °C say little about 25 °C.
 _REACH_C = 3.0
 _REACH_SOC = 0.08
-_WITNESSES = 2
 
 # Factors by which a value may lie outside the range of the references.
 _RATING_SLACK = 1.02
@@ -148,7 +147,8 @@ def _nearest_covered(
     def witnesses(at: float) -> int:
         return len(np.unique(units[np.abs(values - at) <= reach + 1e-9]))
 
-    needed = min(_WITNESSES, len(np.unique(units)))
+    # In a full set, one stray unit is no evidence; in a small one it is all there can be.
+    needed = 2 if len(np.unique(units)) >= ENOUGH_UNITS else 1
     if witnesses(value) >= needed:
         return None
     nearest_first = sorted(np.unique(values).tolist(), key=lambda other: abs(other - value))

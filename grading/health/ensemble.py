@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from grading.health.features import LEVEL
+from grading.health.features import LEVEL, SHAPE
 from grading.health.neighbours import complete, distances
 from grading.spectrum import FloatArray
 
@@ -76,27 +76,35 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Ridge extrapolates, the process follows curvature, and the trees shrug off odd columns."""
+    """Ridge extrapolates, the process follows curvature, and the trees shrug off odd columns.
+
+    A poor contact would pass for ageing, so ridge and the process see only the shape. The trees
+    see the level too, but only while it agrees with the shape to within `level_scatter`.
+    """
 
     support: FloatArray
     whitening: FloatArray
+    level_scatter: float
     ridge: Linear
     process: Process
     forest: Forest
 
     def read(self, rows: FloatArray) -> Readings:
-        filled = complete(rows, self.support)
+        implied = with_implied_level(rows, self.support)
+        excess = np.nan_to_num(rows[:, LEVEL] - implied[:, LEVEL])
+        trust = 1 / (1 + (excess.mean(axis=1, keepdims=True) / self.level_scatter) ** 6)
+        shape, support = implied[:, SHAPE], self.support[:, SHAPE]
         members = [
-            self.ridge.predict(filled),
-            self.process.predict(filled, self.support),
-            self.forest.predict(filled),
+            self.ridge.predict(shape),
+            self.process.predict(shape, support),
+            self.forest.predict(np.hstack([implied[:, LEVEL] + trust * excess, shape])),
         ]
-        novelty = distances(filled @ self.whitening, self.support @ self.whitening).min(axis=1)
-        excess = (filled - self.with_implied_level(rows))[:, LEVEL].mean(axis=1)
-        return Readings(np.column_stack(members), novelty, excess)
+        novelty = distances(shape @ self.whitening, support @ self.whitening).min(axis=1)
+        return Readings(np.column_stack(members), novelty, excess.mean(axis=1))
 
-    def with_implied_level(self, rows: FloatArray) -> FloatArray:
-        """Complete rows that no series resistance can move."""
-        blanked = rows.copy()
-        blanked[:, LEVEL] = np.nan
-        return complete(blanked, self.support)
+
+def with_implied_level(rows: FloatArray, support: FloatArray) -> FloatArray:
+    """Complete rows that no series resistance can move."""
+    blanked = rows.copy()
+    blanked[:, LEVEL] = np.nan
+    return complete(blanked, support)

@@ -16,8 +16,9 @@ from grading.spectrum import ComplexArray, FloatArray
 EXPRESS_MIN_HZ = 1.0
 
 # R itself enters only at the top of the band. These are the only columns that a poor contact
-# moves, so they can be checked against the rest, and replaced.
+# moves, so they can be checked against the others, which describe the spectrum's shape.
 LEVEL = slice(0, 3)
+SHAPE = slice(LEVEL.stop, None)
 
 # A column that hardly varied in training must not turn a harmless change into many sigmas.
 _CONDITION_SPREAD_FLOOR = {"temperature_c": 2.0, "soc": 0.05}
@@ -51,7 +52,7 @@ class FeatureMap:
     def fit(
         cls, grid_hz: FloatArray, z_ohm: ComplexArray, conditions: Sequence[Conditions]
     ) -> FeatureMap:
-        scale_ohm = float(np.median(np.abs(_values_ohm(z_ohm)[:, LEVEL.stop :])))
+        scale_ohm = float(np.median(np.abs(_values_ohm(z_ohm)[:, SHAPE])))
         if scale_ohm <= 1e-9 * np.median(np.abs(z_ohm)):
             raise InputError("the spectra are flat, like a resistor's: they say nothing of health")
         names = tuple(name for name in _CONDITION_SPREAD_FLOOR if _can_teach(conditions, name))

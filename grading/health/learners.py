@@ -6,14 +6,15 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import Ridge
 
-from grading.health.ensemble import Ensemble, Forest, IntArray, Linear
+from grading.health.ensemble import Ensemble, Forest, IntArray, Linear, with_implied_level
+from grading.health.features import LEVEL, SHAPE
 from grading.health.folds import balanced_folds, fair_order
 from grading.health.gaussian_process import fit_process
 from grading.health.neighbours import complete, whitening
 from grading.spectrum import FloatArray
 
 _RIDGE_ALPHAS = np.logspace(-2, 3, 11)
-_RIDGE_FOLDS = 5
+_FOLDS = 5
 _TREES = 80
 # These two bound the time, the memory and the model file, however many spectra there are.
 _MAX_LEAVES = 400
@@ -29,9 +30,10 @@ def fit_ensemble(rows: FloatArray, soh_percent: FloatArray, units: IntArray, see
     )
     return Ensemble(
         support=rows[kept],
-        whitening=whitening(rows),
-        ridge=_fit_ridge(rows, soh_percent, units),
-        process=fit_process(rows[kept], soh_percent[kept]),
+        whitening=whitening(rows[:, SHAPE]),
+        level_scatter=_level_scatter(rows[kept], soh_percent[kept], units[kept]),
+        ridge=_fit_ridge(rows[:, SHAPE], soh_percent, units),
+        process=fit_process(rows[kept, SHAPE], soh_percent[kept]),
         forest=export_forest(trees.fit(rows, soh_percent)),
     )
 
@@ -56,11 +58,20 @@ def export_forest(fitted: ExtraTreesRegressor) -> Forest:
     )
 
 
+def _level_scatter(rows: FloatArray, soh_percent: FloatArray, units: IntArray) -> float:
+    """How closely the shape implies the level, for nine in ten spectra of units left out."""
+    excess = [
+        (rows[out] - with_implied_level(rows[out], rows[~out]))[:, LEVEL].mean(axis=1)
+        for out in balanced_folds(units, soh_percent, _FOLDS)
+    ]
+    return float(np.quantile(np.abs(np.concatenate(excess)), 0.9)) + 1e-6
+
+
 def _fit_ridge(rows: FloatArray, soh_percent: FloatArray, units: IntArray) -> Linear:
     # One target column for each alpha tries them all in a single decomposition.
     targets = np.tile(soh_percent[:, None], len(_RIDGE_ALPHAS))
     error = np.zeros(len(_RIDGE_ALPHAS))
-    for out in balanced_folds(units, soh_percent, _RIDGE_FOLDS):
+    for out in balanced_folds(units, soh_percent, _FOLDS):
         trial = Ridge(_RIDGE_ALPHAS, solver="svd").fit(rows[~out], targets[~out])
         error += np.abs(trial.predict(rows[out]) - targets[out]).sum(axis=0)
     ridge = Ridge(_RIDGE_ALPHAS[error.argmin()], solver="svd").fit(rows, soh_percent)

@@ -71,12 +71,10 @@ class SohModel:
         readings = self.ensemble.read(rows)
         symptoms = []
         if abs(readings.excess_level[0]) > calibration.level_limit:
-            implied = self.ensemble.with_implied_level(rows)
-            symptoms.append(self._contact_doubt(rows[0], implied[0]))
-            readings = self.ensemble.read(implied)
+            symptoms.append(self._contact_doubt(rows[0], readings.excess_level[0]))
         soh, low, high = (float(values[0]) for values in calibration.interval(readings))
         if (strangeness := readings.novelty[0] / calibration.novelty_limit) > 1:
-            symptoms = [_novelty_doubt(strangeness)]
+            symptoms = [_novelty_doubt(strangeness)]  # and so its shape implies nothing
         elif high < self.card.soh_percent.low:
             symptoms.append(self._wear_doubt())
         # A known cause explains an odd spectrum, and says better what to do about it.
@@ -93,8 +91,8 @@ class SohModel:
                 f"needs {grid_hz[start]:.3g} to {grid_hz[-1]:.4g} Hz with two or more per decade",
             )
 
-    def _contact_doubt(self, row: FloatArray, implied: FloatArray) -> Doubt:
-        excess_ohm = self.features.level_ohm(row) - self.features.level_ohm(implied)
+    def _contact_doubt(self, row: FloatArray, excess_level: float) -> Doubt:
+        excess_ohm = self.features.level_ohm(row) - self.features.level_ohm(row - excess_level)
         return Doubt(
             "spectrum",
             f"the series resistance is {1000 * abs(excess_ohm):.3g} mΩ "
