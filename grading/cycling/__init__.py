@@ -1,0 +1,1 @@
+"""The mathematics of charge: state of charge from rest voltage."""

@@ -1,0 +1,154 @@
+"""The lock-in: impedance, noise and distortion from whole periods of voltage and current.
+
+Over a whole period, one FFT multiplies the signal by the sine and cosine of every line at once.
+The lines that carry no tone then show what else is there: drift, hum, noise and distortion.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from grading.signals.excitation import Burst
+from grading.signals.mains import clear_of_mains
+from grading.spectrum import ComplexArray, FloatArray, Spectrum
+
+TREND_DEGREE = 2
+TREND_LINES = 24
+NOISE_LINES = 96
+# A line less half of each neighbour has 1 + 1/4 + 1/4 times one line's noise power.
+HANN_NOISE_GAIN = 1.5
+DISTORTION_SIGNIFICANCE = 5.0
+# Noise alone makes two repeats scatter by this many times its variance once in fifty.
+EXCESS_SCATTER = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Demodulated:
+    """One period of one signal, in that signal's unit."""
+
+    tones: ComplexArray  # peak phasors
+    variance: FloatArray  # of each component of each phasor
+    remainder: ComplexArray  # what is left on the lines clear of mains hum
+    mean: float
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """One period of a burst, demodulated."""
+
+    spectrum: Spectrum
+    voltage: Demodulated
+    current: Demodulated
+
+
+def lock_in(
+    burst: Burst, voltage_v: FloatArray, current_a: FloatArray, channel_delay_s: float = 0.0
+) -> Period:
+    """Z = V / I at each tone, where the current is sampled `channel_delay_s` after the voltage."""
+    voltage, current = _demodulate(burst, voltage_v), _demodulate(burst, current_a)
+    delay = np.exp(2j * np.pi * burst.frequency_hz * channel_delay_s)
+    z_ohm = voltage.tones / current.tones * delay
+    variance = voltage.variance + np.abs(z_ohm) ** 2 * current.variance
+    sigma_ohm = np.sqrt(variance) / np.abs(current.tones)
+    return Period(Spectrum(burst.frequency_hz, z_ohm, sigma_ohm), voltage, current)
+
+
+def phasors(burst: Burst, samples: FloatArray) -> ComplexArray:
+    """The peak phasor of each tone, with no removal of drift or hum: enough for the probe."""
+    return _lines_of(samples)[burst.lines]
+
+
+def average(repeats: Sequence[Spectrum]) -> Spectrum:
+    """The mean of repeats on one grid.
+
+    Where they disagree by more than their noise explains, the scatter becomes the uncertainty.
+    Where they state none, it is their relative scatter, pooled over all points.
+    """
+    if len(repeats) == 1:
+        return repeats[0]
+    z_ohm = np.array([repeat.z_ohm for repeat in repeats])
+    mean_ohm, scatter = z_ohm.mean(axis=0), z_ohm.var(axis=0, ddof=1) / 2
+    stated = [repeat.sigma_ohm**2 for repeat in repeats if repeat.sigma_ohm is not None]
+    if len(stated) == len(repeats):
+        noise = np.mean(stated, axis=0)
+        variance = np.where(scatter > EXCESS_SCATTER * noise, scatter, noise)
+    else:
+        power = np.abs(mean_ohm) ** 2
+        variance = power * np.mean(scatter / power)
+    return Spectrum(repeats[0].frequency_hz, mean_ohm, np.sqrt(variance / len(repeats)))
+
+
+def distortion_percent(first: Demodulated, second: Demodulated) -> float:
+    """The RMS on the empty lines that repeats from one period to the next, against the tones.
+
+    Noise does not repeat. What chance alone could explain is taken off, so that a noisy but
+    linear measurement reads zero.
+    """
+    products = (first.remainder * second.remainder.conj()).real
+    difference = np.abs(first.remainder - second.remainder) ** 2 / 2
+    # Neighbouring lines are correlated, which about doubles the variance of their sum.
+    chance = np.sqrt(np.sum(difference**2) / 2)
+    power = max(0.0, products.sum() - DISTORTION_SIGNIFICANCE * chance) / HANN_NOISE_GAIN
+    return float(100 * np.sqrt(power / np.sum(np.abs(first.tones) ** 2)))
+
+
+def _lines_of(samples: FloatArray) -> ComplexArray:
+    return np.asarray(fft.rfft(samples) * (2 / len(samples)), dtype=complex)
+
+
+def _demodulate(burst: Burst, samples: FloatArray) -> Demodulated:
+    layout = _layout(len(samples), tuple(burst.lines.tolist()), burst.base_hz)
+    mean = float(samples.mean())
+    lines = _lines_of(samples - mean)
+    seen = lines[layout.trend_lines]
+    lines -= (layout.trend_solver @ np.concatenate([seen.real, seen.imag])) @ layout.trend_shapes
+
+    # Hum and transients leak smoothly across the lines, so a tone's two empty neighbours say how
+    # much of them lies under it. This is a Hann window. Line 1 has no such neighbour below.
+    lowest = burst.lines == 1
+    leak = np.where(lowest, 0, (lines[burst.lines - 1] + lines[burst.lines + 1]) / 2)
+    tones = lines[burst.lines] - leak
+    lines[burst.lines] = leak
+    remainder = np.zeros_like(lines)
+    remainder[1:-1] = lines[1:-1] - (lines[:-2] + lines[2:]) / 2
+
+    variance = np.mean(np.abs(remainder[layout.noise_lines]) ** 2, axis=1) / 2
+    variance[lowest] *= layout.lowest_noise_gain / HANN_NOISE_GAIN
+    return Demodulated(tones, variance, remainder[layout.clear], mean)
+
+
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """What each line of a period is used for."""
+
+    clear: NDArray[np.bool_]
+    noise_lines: NDArray[np.int64]  # a row of quiet lines around each tone
+    trend_lines: NDArray[np.int64]
+    trend_shapes: ComplexArray  # the lines of each polynomial
+    trend_solver: FloatArray
+    lowest_noise_gain: float
+
+
+@lru_cache(maxsize=4)
+def _layout(size: int, tone_lines: tuple[int, ...], base_hz: float) -> _Layout:
+    tones = np.array(tone_lines)
+    every = np.arange(size // 2 + 1)
+    clear = clear_of_mains(every, base_hz)
+    clear[[0, 1, -1]] = False
+
+    quiet = np.setdiff1d(every[clear], np.concatenate([tones - 1, tones, tones + 1]))
+    start = np.clip(np.searchsorted(quiet, tones) - NOISE_LINES // 2, 0, len(quiet) - NOISE_LINES)
+    noise_lines = quiet[start[:, None] + np.arange(NOISE_LINES)]
+
+    trend_lines = np.setdiff1d(every[clear], tones)[:TREND_LINES]
+    time = np.linspace(-1, 1, size)
+    shapes = np.array([_lines_of(time**degree) for degree in range(1, TREND_DEGREE + 1)])
+    shapes[:, 0] = 0
+    seen = shapes[:, trend_lines].T
+    solver = np.linalg.pinv(np.concatenate([seen.real, seen.imag]))
+    lowest_noise_gain = 1 + float(np.sum(np.abs(shapes[:, 1] @ solver) ** 2)) / 2
+    return _Layout(clear, noise_lines, trend_lines, shapes, solver, lowest_noise_gain)
