@@ -1,0 +1,1 @@
+"""Station, fixture and recipe files as typed objects."""

@@ -1,0 +1,92 @@
+"""A fixture: one physical test place, with its ratings, devices and calibration parts."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from grading.errors import InputError
+from station.config.devices import METERS, AnalyserSettings, InsulationSettings, IoSettings
+from station.config.files import File, Table
+from station.config.recipe import Recipe
+
+MAX_V = 60.0
+MIN_SAMPLES_PER_PERIOD = 10
+
+
+class Ratings(Table):
+    max_v: float = Field(gt=0, le=MAX_V)
+    peak_current_a: float = Field(gt=0, le=100)
+    min_hz: float = Field(default=0.1, ge=0.01, le=10)
+    max_hz: float = Field(default=1000.0, ge=100, le=20_000)
+    max_insulation_test_v: float = Field(default=500.0, ge=25, le=1000)
+
+
+class Standards(Table):
+    """The parts that the fixture is calibrated and checked with, and how well it must read them."""
+
+    shunt_ohm: float = Field(gt=0, le=1)
+    shunt_inductance_h: float = Field(default=0.0, ge=0, le=1e-6)
+    reference_ohm: float = Field(gt=0, le=1)
+    max_short_ohm: float = Field(default=0.0005, gt=0, le=0.1)
+    max_gain_error_percent: float = Field(default=5.0, gt=0, le=50)
+    max_reference_error_percent: float = Field(default=0.5, gt=0, le=50)
+    valid_days: float = Field(default=30.0, gt=0, le=730)
+    check_valid_hours: float = Field(default=24.0, gt=0, le=744)
+
+
+class Fixture(File):
+    title: str = ""
+    simulated: bool = False
+    ratings: Ratings
+    io: IoSettings = Field(discriminator="driver")
+    analyser: AnalyserSettings = Field(discriminator="driver")
+    insulation: InsulationSettings | None = Field(default=None, discriminator="driver")
+    calibration: Standards
+
+    @property
+    def measuring_digest(self) -> str:
+        """Changes when a setting changes that a calibration depends on."""
+        shunt = f"{self.calibration.shunt_ohm!r},{self.calibration.shunt_inductance_h!r}"
+        return f"{self.analyser.digest},{self.ratings.digest},{shunt}"
+
+    @model_validator(mode="after")
+    def _stand_ins_are_declared(self) -> Self:
+        for key in ("io", "analyser", "insulation"):
+            device = getattr(self, key)
+            if device and device.driver.startswith("simulated") and not self.simulated:
+                raise ValueError(f"{key}.driver is a stand-in, so simulated must be true")
+        return self
+
+    @model_validator(mode="after")
+    def _samples_fast_enough(self) -> Self:
+        rate_hz = getattr(self.analyser, "rate_hz", None)
+        if rate_hz and rate_hz < MIN_SAMPLES_PER_PERIOD * self.ratings.max_hz:
+            raise ValueError(
+                f"analyser.rate_hz is {rate_hz:g}, but must be at least {MIN_SAMPLES_PER_PERIOD} "
+                f"times ratings.max_hz ({self.ratings.max_hz:g})"
+            )
+        return self
+
+    def admit(self, recipe: Recipe, source: str | None = None) -> None:
+        """Refuse a recipe that asks for more than this fixture is rated for."""
+        if problem := self._objection(recipe):
+            raise InputError(f"{source or recipe.name + '.toml'}: {problem}")
+
+    def _objection(self, recipe: Recipe) -> str | None:
+        ratings, sweep, but = self.ratings, recipe.sweep, f'but fixture "{self.name}"'
+        test_v = recipe.insulation.test_v if recipe.insulation else 0
+        if sweep.min_hz < ratings.min_hz:
+            return f"sweep.min_hz is {sweep.min_hz:g}, {but} starts at {ratings.min_hz:g}"
+        for key, value, rating in (
+            ("module.series × limits.max_cell_v", round(recipe.max_v, 6), ratings.max_v),
+            ("sweep.max_hz", sweep.max_hz, ratings.max_hz),
+            ("sweep.peak_current_a", sweep.peak_current_a, ratings.peak_current_a),
+            ("insulation.test_v", test_v, ratings.max_insulation_test_v),
+        ):
+            if value > rating:
+                return f"{key} is {value:g}, {but} stops at {rating:g}"
+        if recipe.insulation and self.insulation is None:
+            return f'steps holds "insulation", {but} has no insulation tester'
+        if sweep.method == "multisine" and isinstance(self.analyser, METERS):
+            return f'sweep.method is "multisine", {but} has a meter, which needs "stepped"'
+        return None

@@ -1,0 +1,100 @@
+"""A station's data folder: where its settings, records and reports are."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import Field
+
+from grading.errors import InputError
+from station.config.files import File, load
+from station.config.fixture import Fixture
+from station.config.recipe import Recipe
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+# A wheel carries the data inside the package; in a checkout it lies beside it.
+SHIPPED = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
+
+DEFAULT_RECIPE = "pouch-4s"
+DEFAULT_FIXTURE = "simulated"
+_STATION_TOML = f"""\
+format = 1
+name = "station-1"
+
+# The recipe to use when a test names none: a file in recipes/.
+recipe = "{DEFAULT_RECIPE}"
+
+# A file in fixtures/ for each channel, in order.
+fixtures = ["{DEFAULT_FIXTURE}"]
+"""
+
+
+class StationSettings(File):
+    recipe: str
+    fixtures: list[str] = Field(min_length=1, max_length=4)
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    @property
+    def settings_path(self) -> Path:
+        return self.path / "station.toml"
+
+    @property
+    def reports_path(self) -> Path:
+        return self.path / "reports"
+
+    def records_path(self, simulated: bool) -> Path:
+        """Simulated records and models have a database of their own, so they cannot mix."""
+        return self.path / ("simulated.db" if simulated else "records.db")
+
+    def create(self) -> None:
+        """Write the shipped files that the folder lacks. Nothing there is overwritten."""
+        for kind in ("recipes", "fixtures"):
+            for source in (SHIPPED / kind).rglob("*.toml"):
+                target = self.path / source.relative_to(SHIPPED)
+                if not target.exists():
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(source, target)
+        if not self.settings_path.exists():
+            self.settings_path.write_text(_STATION_TOML, encoding="utf-8")
+
+    def settings(self) -> StationSettings:
+        if not self.settings_path.exists():
+            raise InputError(
+                f"{self.path} holds no station.toml: make a station folder with `regrade init`, "
+                "or name one with --data"
+            )
+        return load(self.settings_path, StationSettings)
+
+    def recipe(self, name: str | None = None, fixture: Fixture | None = None) -> Recipe:
+        """A recipe by name or path, or the station's own; checked against a fixture if given."""
+        path = self.find("recipes", name or self.settings().recipe)
+        recipe = load(path, Recipe)
+        if fixture:
+            fixture.admit(recipe, str(path))
+        return recipe
+
+    def fixture(self, channel: int = 1) -> Fixture:
+        names = self.settings().fixtures
+        if len(set(names)) < len(names):
+            raise InputError(f"{self.settings_path}: fixtures names one fixture twice")
+        if not 1 <= channel <= len(names):
+            raise InputError(
+                f"{self.settings_path}: fixtures lists {len(names)}, so there is no channel "
+                f"{channel}"
+            )
+        return load(self.find("fixtures", names[channel - 1]), Fixture)
+
+    def find(self, kind: str, name: str) -> Path:
+        """A path as given, else a file of this folder. A folder without `kind` uses the shipped."""
+        if name.lower().endswith(".toml") and Path(name).is_file():
+            return Path(name)
+        folder = self.path / kind if (self.path / kind).is_dir() else SHIPPED / kind
+        path = folder / f"{name.removesuffix('.toml')}.toml"
+        if not path.is_file():
+            known = ", ".join(sorted(file.stem for file in folder.glob("*.toml")))
+            raise InputError(f'there is no "{name}" in {folder}, which has: {known}')
+        return path
