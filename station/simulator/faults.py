@@ -1,0 +1,39 @@
+"""Everything that the simulator can make go wrong, by name."""
+
+from enum import StrEnum
+
+
+class Fault(StrEnum):
+    # The module
+    DEAD = "dead"
+    OVER_VOLTAGE = "over_voltage"
+    TOO_HOT = "too_hot"
+    TOO_COLD = "too_cold"
+    LOW_INSULATION = "low_insulation"
+    RELAXING = "relaxing"
+    NONLINEAR = "nonlinear"
+    RESISTANCE_DRIFT = "resistance_drift"
+
+    # How it is clamped and wired
+    REVERSED = "reversed"
+    OPEN_SENSE = "open_sense"
+    SWAPPED_SENSE = "swapped_sense"
+    SWAPPED_FORCE = "swapped_force"
+    OPEN_FORCE = "open_force"
+    POOR_CONTACT = "poor_contact"
+    LOOSE_CLAMP = "loose_clamp"
+    OPEN_INSULATION_LEAD = "open_insulation_lead"
+
+    # The fixture
+    DOOR_OPEN = "door_open"
+    WELDED_CONTACTOR = "welded_contactor"
+    TEMPERATURE_SENSOR_OPEN = "temperature_sensor_open"
+    CLIPPING = "clipping"
+    GAIN_DRIFT = "gain_drift"
+
+    # The links
+    IO_LINK_LOST = "io_link_lost"
+    ANALYSER_LINK_LOST = "analyser_link_lost"
+    TESTER_LINK_LOST = "tester_link_lost"
+    LATE_REPLY = "late_reply"
+    GARBLED_REPLY = "garbled_reply"

@@ -1,0 +1,132 @@
+"""A module in the time domain: cells in series, each an OCV curve behind many RC terms."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from grading.spectrum import ComplexArray, FloatArray
+
+AMBIENT_C = 24.0
+HEAT_CAPACITY_J_PER_K_AH = 20.0
+# 2RT/F: the overpotential per cell at which Butler-Volmer kinetics bend away from a straight line.
+THERMAL_V = 0.0514
+
+
+@dataclass(eq=False)
+class Module:
+    """The cells share their time constants, so one filtered current per term serves them all."""
+
+    capacity_ah: FloatArray  # per cell
+    soc: FloatArray  # per cell
+    ocv_table_v: FloatArray  # of a cell, evenly spaced from empty to full
+    series_ohm: FloatArray  # per cell
+    term_ohm: FloatArray  # cells × terms
+    tau_s: FloatArray  # per term
+    inductance_h: float
+    temperature_c: float
+    insulation_ohm: float = 2e9
+    thermal_v: float = THERMAL_V
+    _term_a: FloatArray = field(init=False)
+    _last_a: float = field(init=False, default=0.0)
+
+    def __post_init__(self) -> None:
+        self._term_a = np.zeros(len(self.tau_s))
+
+    @classmethod
+    def resistor(cls, resistance_ohm: float, inductance_h: float = 0.0) -> "Module":
+        """A short, a shunt or a reference part."""
+        one, none = np.ones(1), np.zeros((1, 1))
+        return cls(
+            1e3 * one,
+            one / 2,
+            np.zeros(2),
+            resistance_ohm * one,
+            none,
+            one,
+            inductance_h,
+            AMBIENT_C,
+        )
+
+    @property
+    def cells(self) -> int:
+        return len(self.soc)
+
+    @property
+    def true_capacity_ah(self) -> float:
+        """A series string gives what its weakest cell holds."""
+        return float(self.capacity_ah.min())
+
+    @property
+    def voltage_v(self) -> float:
+        """At the terminals, with no current flowing."""
+        return self._ocv_v(self.soc) + float(self.term_ohm.sum(axis=0) @ self._term_a)
+
+    def true_impedance_ohm(self, frequency_hz: FloatArray) -> ComplexArray:
+        """The small-signal impedance, in closed form."""
+        s = 2j * np.pi * np.asarray(frequency_hz)
+        terms = (self.term_ohm.sum(axis=0) / (1 + s[:, None] * self.tau_s)).sum(axis=1)
+        z_ohm = s * self.inductance_h + self.series_ohm.sum() + terms + self._v_per_coulomb() / s
+        return np.asarray(z_ohm, dtype=complex)
+
+    def rest(self, seconds: float) -> None:
+        self._term_a *= np.exp(-seconds / self.tau_s)
+        self._last_a = 0.0
+
+    def drive(
+        self, current_a: FloatArray, slope_a_per_s: FloatArray, step_s: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Pass a current, straight between samples. Gives the OCV and the voltage on top of it."""
+        count = len(current_a)
+        before_a = np.concatenate([[self._last_a], current_a[:-1]])
+        charge_c = np.cumsum(current_a + before_a) * (step_s / 2)
+        ocv_v = self._ocv_v(self.soc) + self._v_per_coulomb() * charge_c
+
+        decay, kernel, newest = _propagators(tuple(self.tau_s.tolist()), step_s, count)
+        term_ohm = self.term_ohm.sum(axis=0)
+        # The state less the newest sample's share makes each term a plain first-order filter.
+        carried_a = self._term_a - newest * self._last_a
+        carried_a = carried_a * decay[:, 1] + (kernel[:, 1] * self._last_a)
+        size = fft.next_fast_len(2 * count, real=True)
+        response = fft.rfft(term_ohm @ kernel[:, :count], size) * fft.rfft(current_a, size)
+        kinetic_v = fft.irfft(response, size)[:count] + (term_ohm * carried_a) @ decay[:, :count]
+        bend_v = self.thermal_v * self.cells
+        drop_v = (
+            bend_v * np.arcsinh(kinetic_v / bend_v)
+            + self.series_ohm.sum() * current_a
+            + self.inductance_h * slope_a_per_s
+        )
+
+        self._term_a = carried_a * decay[:, count - 1] + kernel[:, :count] @ current_a[::-1].copy()
+        self._last_a = float(current_a[-1])
+        self.soc = self.soc + charge_c[-1] / 3600 / self.capacity_ah
+        heat_j = float(drop_v @ current_a) * step_s
+        self.temperature_c += heat_j / (HEAT_CAPACITY_J_PER_K_AH * float(self.capacity_ah.sum()))
+        return ocv_v, drop_v
+
+    def _ocv_v(self, soc: FloatArray) -> float:
+        grid = np.arange(len(self.ocv_table_v)) / (len(self.ocv_table_v) - 1)
+        return float(np.interp(soc, grid, self.ocv_table_v).sum())
+
+    def _v_per_coulomb(self) -> float:
+        nudge_c = 1e-4 * 3600 * self.true_capacity_ah
+        return (
+            self._ocv_v(self.soc + nudge_c / 3600 / self.capacity_ah) - self._ocv_v(self.soc)
+        ) / nudge_c
+
+
+@lru_cache(maxsize=16)
+def _propagators(
+    tau_s: tuple[float, ...], step_s: float, count: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The exact solution of τ x' = i − x, for a current that is straight between samples.
+
+    Gives each term's free decay, its response to one sample, and the newest sample's weight.
+    """
+    ratio = step_s / np.array(tau_s)[:, None]
+    decay = np.exp(-np.minimum(ratio * np.arange(count + 1), 200))
+    mean = -np.expm1(-ratio) / ratio
+    newest = 1 - mean
+    kernel = np.concatenate([newest, mean * -np.expm1(-ratio) * decay[:, :-1]], axis=1)
+    return decay, kernel, newest[:, 0]

@@ -1,0 +1,90 @@
+"""A seeded population of aged modules.
+
+The ageing law is invented, to give the station something to learn: no figure that rests on it is
+evidence about real modules. Its arcs are log-normal spreads of time constants, not the circuit
+that the station fits.
+"""
+
+import hashlib
+
+import numpy as np
+
+from grading.spectrum import FloatArray
+from station.config.recipe import Recipe
+from station.simulator.module import Module
+
+TAU_S = np.geomspace(1e-4, 1e2, 25)
+
+
+def draw(recipe: Recipe, serial: str, seed: int = 0, soh_percent: float | None = None) -> Module:
+    """The module behind a serial: the same one every time."""
+    rng = np.random.default_rng([seed, *hashlib.sha256(serial.encode()).digest()[:8]])
+    kind, window = recipe.module, recipe.conditions
+    retired_percent = float(np.clip(rng.normal(77, 10), 50, 98))
+    if soh_percent is None:
+        soh_percent = retired_percent if recipe.health else rng.normal(100, 2)
+    temperature_c = _inside(rng, window.min_temperature_c, window.max_temperature_c, 0.25)
+    table_v = np.array(kind.ocv_table_v)
+    low_soc, high_soc = np.interp(
+        [window.min_cell_v, window.max_cell_v], table_v, np.linspace(0, 1, len(table_v))
+    )
+    soc = _inside(rng, low_soc, high_soc, 0.2)
+
+    fade = max(0.0, 1 - soh_percent / 100)
+    if kind.chemistry == "supercapacitor":
+        series, terms = _porous_electrode(rng)
+    else:
+        series, terms = _aged_electrodes(rng, fade, temperature_c, soc)
+    cell_ohm = kind.resistance_ohm / kind.series * rng.normal(1, 0.015, kind.series)
+    spare = rng.uniform(0, 0.01 + 0.05 * fade, kind.series)
+    return Module(
+        capacity_ah=kind.capacity_ah * soh_percent / 100 * (1 + spare - spare.min()),
+        soc=soc + rng.normal(0, 0.004, kind.series),
+        ocv_table_v=table_v,
+        series_ohm=cell_ohm * series,
+        term_ohm=np.outer(cell_ohm, terms),
+        tau_s=TAU_S,
+        inductance_h=kind.resistance_ohm * 2e-5 * rng.normal(1, 0.05),
+        temperature_c=temperature_c,
+    )
+
+
+def _inside(rng: np.random.Generator, low: float, high: float, reach: float) -> float:
+    """A value within `reach` of the window's width from its middle."""
+    return float(low + (high - low) * rng.uniform(0.5 - reach, 0.5 + reach))
+
+
+def _aged_electrodes(
+    rng: np.random.Generator, fade: float, temperature_c: float, soc: float
+) -> tuple[float, FloatArray]:
+    """Series resistance and RC terms, as shares of a new cell's resistance at 1 Hz."""
+
+    def colder(activation_k: float) -> float:
+        return float(np.exp(activation_k * (1 / (temperature_c + 273.15) - 1 / 298.15)))
+
+    def grown(rate: float) -> float:
+        """Each mechanism follows the fade, but with a scatter of its own."""
+        return float((1 + rate * fade * rng.lognormal(0, 0.10)) * rng.lognormal(0, 0.02))
+
+    film = grown(2.5) * colder(3000)
+    transfer = grown(3.0) * colder(5000) * (1 + 1.5 * (soc - 0.5) ** 2)
+    diffusion = grown(1.2) * colder(2000)
+    slow = np.sqrt(TAU_S) * (TAU_S > 0.02)
+    terms = (
+        0.14 * film * _arc(8e-4 * film, 0.9)
+        + 0.27 * transfer * _arc(1.2e-2 * transfer, 0.8)
+        + 1.1 * diffusion * slow / slow.sum()
+    )
+    return 0.56 * grown(1.2) * colder(800), terms
+
+
+def _porous_electrode(rng: np.random.Generator) -> tuple[float, FloatArray]:
+    """A supercapacitor's pores: a transmission line, whose k-th mode has 1/k² of R and of τ."""
+    modes = np.arange(1, 40) ** -2.0
+    terms = sum(share * _arc(0.15 * share, 0.3) for share in modes)
+    return 0.7 * rng.lognormal(0, 0.03), 0.3 * rng.lognormal(0, 0.03) * np.asarray(terms)
+
+
+def _arc(tau_s: float, width: float) -> FloatArray:
+    weights: FloatArray = np.exp(-0.5 * (np.log(TAU_S / tau_s) / width) ** 2)
+    return weights / float(weights.sum())

@@ -1,0 +1,63 @@
+"""What the demo puts on the fixture: reference modules to learn from, and a batch to grade."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from station.config.recipe import Recipe
+from station.simulator import population
+from station.simulator.faults import Fault
+from station.simulator.module import Module
+
+REFERENCE_SOH_PERCENT = np.linspace(48, 100, 40)
+CYCLER_ERROR = 0.002
+FAULTY_EVERY = 7
+BATCH_FAULTS = (
+    Fault.POOR_CONTACT,
+    Fault.TOO_HOT,
+    Fault.DEAD,
+    Fault.LOOSE_CLAMP,
+    Fault.REVERSED,
+    Fault.OVER_VOLTAGE,
+    Fault.OPEN_SENSE,
+    Fault.RELAXING,
+)
+
+
+@dataclass(frozen=True)
+class Specimen:
+    serial: str
+    unit_id: str  # the physical unit, of which a replayed set has several spectra
+    module: Module
+    capacity_ah: float  # as a capacity test gives it
+    faults: tuple[Fault, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    recipe: Recipe
+    references: list[Specimen]
+    batch: list[Specimen]
+
+
+def reference_modules(recipe: Recipe, seed: int = 0) -> list[Specimen]:
+    """Modules chosen across the whole range of health, as a plant would choose them."""
+    errors = np.random.default_rng(seed).normal(1, CYCLER_ERROR, len(REFERENCE_SOH_PERCENT))
+    specimens = []
+    for number, (soh_percent, error) in enumerate(zip(REFERENCE_SOH_PERCENT, errors, strict=True)):
+        serial = f"REF-{number + 1:04}"
+        module = population.draw(recipe, serial, seed, float(soh_percent))
+        specimens.append(Specimen(serial, serial, module, module.true_capacity_ah * float(error)))
+    return specimens
+
+
+def retired_modules(recipe: Recipe, count: int, seed: int = 0) -> list[Specimen]:
+    """Modules as they come from cars. Every seventh is unsafe or badly clamped."""
+    specimens = []
+    for number in range(1, count + 1):
+        serial = f"SIM-{number:04}"
+        module = population.draw(recipe, serial, seed)
+        turn, place = divmod(number, FAULTY_EVERY)
+        faults = (BATCH_FAULTS[turn % len(BATCH_FAULTS)],) if place == 4 else ()
+        specimens.append(Specimen(serial, serial, module, module.true_capacity_ah, faults))
+    return specimens
