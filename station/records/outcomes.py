@@ -1,0 +1,80 @@
+"""The six ways a test ends, and the reasons for each. Names and codes never change."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class Outcome(StrEnum):
+    GRADED = "graded"
+    REJECTED = "rejected"
+    RETEST = "retest"
+    REFERENCE_NEEDED = "reference_needed"
+    STATION_FAULT = "station_fault"
+    ABORTED = "aborted"
+
+    @property
+    def code(self) -> int:
+        return list(Outcome).index(self) + 1
+
+
+_QUARANTINE = "Quarantine the module."
+_RECLAMP = "Clean the terminals, clamp the module again and retest."
+_CAPACITY_TEST = "Run a capacity test."
+
+
+class Reason(StrEnum):
+    """Why a test gave no grade. The hundreds of its code are the outcome's code."""
+
+    code: int
+    headline: str
+    advice: str
+
+    def __new__(cls, name: str, code: int = 0, headline: str = "", advice: str = "") -> Self:
+        reason = str.__new__(cls, name)
+        reason._value_, reason.code, reason.headline, reason.advice = name, code, headline, advice
+        return reason
+
+    @property
+    def outcome(self) -> Outcome:
+        return list(Outcome)[self.code // 100 - 1]
+
+    UNDER_VOLTAGE = "under_voltage", 201, "Dead or deeply discharged", _QUARANTINE
+    OVER_VOLTAGE = "over_voltage", 202, "Over-voltage, or another module type", _QUARANTINE
+    TOO_HOT = "too_hot", 203, "Too hot", _QUARANTINE
+    LOW_INSULATION = "low_insulation", 204, "Poor insulation", _QUARANTINE
+    SPENT = "spent", 205, "Spent", "Recycle the module."
+    OUT_OF_LIMITS = "out_of_limits", 206, "Outside the acceptance limits", "Scrap the unit."
+
+    DOOR_OPEN = "door_open", 301, "Door open", "Close the door and retest."
+    REVERSED = "reversed", 302, "Reversed polarity", "Turn the module round and retest."
+    SENSE_OPEN = "sense_open", 303, "Sense lead open", "Seat the sense probes and retest."
+    LEADS_SWAPPED = "leads_swapped", 304, "Leads swapped", "Wire sense and force alike, and retest."
+    POOR_CONTACT = "poor_contact", 305, "Poor contact", _RECLAMP
+    TEMPERATURE = "temperature", 306, "Not at test temperature", "Let it settle and retest."
+    STATE_OF_CHARGE = "state_of_charge", 307, "Not at test voltage", "Adjust its charge and retest."
+    CLIPPING = "clipping", 308, "Signal clipped", "Retest; if it recurs, check the input range."
+    DISTORTION = "distortion", 309, "Response not linear", "Lower sweep.peak_current_a and retest."
+    RELAXING = "relaxing", 310, "Module still relaxing", "Let it rest, then retest."
+    REPEATABILITY = "repeatability", 311, "Poor repeatability", _RECLAMP
+    UNSTABLE = "unstable", 312, "Fails Kramers-Kronig", "Let the module settle and measure again."
+    BAND = "band", 313, "Frequencies missing", "Measure again over the whole band."
+    STRANGE_SPECTRUM = "strange_spectrum", 314, "Unusual spectrum", _RECLAMP
+
+    OUT_OF_DOMAIN = "out_of_domain", 401, "Outside what the model knows", _CAPACITY_TEST
+    POOR_FIT = "poor_fit", 402, "The circuit does not fit", _CAPACITY_TEST
+
+    DEVICE = "device", 501, "Device failed", "Run `regrade doctor`."
+    NOT_SAFE = "not_safe", 502, "Safe state not confirmed", "Make it safe, then `regrade reset`."
+    NOT_CALIBRATED = "not_calibrated", 503, "Not calibrated", "Run `regrade calibrate`."
+    NOT_CHECKED = "not_checked", 504, "Daily check due", "Run `regrade calibrate --check`."
+    STORAGE = "storage", 505, "Result not stored", "Check the disk, then retest."
+    SOFTWARE = "software", 506, "Software error", "Report it, with station.log."
+
+    ABORT = "abort", 601, "Aborted", "Retest when ready."
+    DOOR_OPENED = "door_opened", 602, "Door opened", "Close the door and retest."
+    INTERRUPTED = "interrupted", 603, "The station went down", "Retest the module."
+
+    def message(self, detail: str = "") -> str:
+        """What happened and what to do next, for the operator."""
+        cause = f"{self.headline}: {detail.rstrip('.')}" if detail else self.headline
+        return f"{cause}. {self.advice}"

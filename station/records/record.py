@@ -1,0 +1,152 @@
+"""The record of one test. It is written once and never edited."""
+
+import uuid
+from collections.abc import Callable
+from datetime import datetime
+from enum import StrEnum
+from importlib.metadata import version
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+
+from grading.circuits import Fit
+from grading.spectrum import Spectrum
+from station.records.outcomes import Outcome, Reason
+from station.records.quantities import label, quantity
+
+SOFTWARE_VERSION = version("regrade")
+
+
+def _from_json(build: Callable[[Any], object]) -> PlainValidator:
+    return PlainValidator(lambda value: build(value) if isinstance(value, dict) else value)
+
+
+_TO_JSON = PlainSerializer(lambda value: value.to_json())
+StoredSpectrum = Annotated[Spectrum, _from_json(Spectrum.from_json), _TO_JSON]
+StoredFit = Annotated[Fit, _from_json(Fit.from_json), _TO_JSON]
+
+
+class Stored(BaseModel):
+    """Kept as JSON. A field added later needs a default, so that old documents still open."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+def new_id() -> str:
+    return uuid.uuid4().hex
+
+
+class Origin(StrEnum):
+    MEASURED = "measured"
+    IMPORTED = "imported"
+    SIMULATED = "simulated"
+
+
+class Check(Stored):
+    """A value beside its limits."""
+
+    name: str
+    value: float | None
+    low: float | None = None
+    high: float | None = None
+    passed: bool
+
+    @classmethod
+    def within(
+        cls, name: str, value: float | None, low: float | None = None, high: float | None = None
+    ) -> Self:
+        """A value that is missing, or not a number, fails."""
+        passed = (
+            value is not None
+            and (low is None or value >= low)
+            and (high is None or value <= high)
+            and abs(value) < float("inf")
+        )
+        return cls(name=name, value=value, low=low, high=high, passed=passed)
+
+    @property
+    def detail(self) -> str:
+        if self.value is None:
+            return f"{label(self.name)} is unknown"
+        said = f"{label(self.name)} is {quantity(self.name, self.value)}"
+        if self.low is not None and self.value < self.low:
+            return f"{said}, below {quantity(self.name, self.low)}"
+        if self.high is not None and self.value > self.high:
+            return f"{said}, above {quantity(self.name, self.high)}"
+        return said
+
+
+class Attempt(Stored):
+    """One try at a sweep. Failed ones are kept too."""
+
+    peak_current_a: float | None = None
+    repeats: tuple[StoredSpectrum, ...] = ()
+    checks: tuple[Check, ...] = ()
+    reason: Reason | None = None
+
+
+class Assessment(Stored):
+    """What a test concluded. With no reason, the module was graded."""
+
+    reason: Reason | None = None
+    message: str
+    checks: tuple[Check, ...] = ()
+    fit: StoredFit | None = None
+    resistance_ohm: float | None = None
+    soh_percent: float | None = None
+    low_percent: float | None = None
+    high_percent: float | None = None
+    provisional: bool = False  # the SOH comes from resistance alone, not from a trained model
+    model_id: str | None = None
+    grade: str | None = None
+    bin: int | None = None
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.reason.outcome if self.reason else Outcome.GRADED
+
+
+class Measurement(Stored):
+    """What a test saw, as far as it got."""
+
+    rest_voltage_v: float | None = None
+    temperature_c: float | None = None
+    soc: float | None = None
+    checks: tuple[Check, ...] = ()
+    attempts: tuple[Attempt, ...] = ()
+    spectrum: StoredSpectrum | None = None  # only a valid one: the mean of the last repeats
+
+
+class Record(Stored):
+    id: str = Field(default_factory=new_id)
+    serial: str
+    batch: str
+    operator: str
+    origin: Origin
+    station: str | None = None
+    fixture: str | None = None
+    source: str | None = None  # the file of an imported spectrum
+    recipe: str
+    recipe_id: str  # the key to the recipe's whole content
+    calibration_id: str | None = None
+    software_version: str = SOFTWARE_VERSION
+    supersedes: str | None = None  # the record that this one grades again
+    started_utc: datetime
+    finished_utc: datetime
+    test_time_s: float | None = None
+    measurement: Measurement = Measurement()
+    assessment: Assessment
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.assessment.outcome
+
+    @property
+    def checks(self) -> tuple[Check, ...]:
+        """Every check that the outcome rests on, in the order made."""
+        last = self.measurement.attempts[-1].checks if self.measurement.attempts else ()
+        return self.measurement.checks + last + self.assessment.checks
+
+    def value(self, name: str) -> float | None:
+        """The last value checked under a name."""
+        return next((check.value for check in reversed(self.checks) if check.name == name), None)
