@@ -1,0 +1,85 @@
+"""Builds a station from its files. The only place that picks drivers."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from filelock import FileLock, Timeout
+
+from grading.errors import InputError
+from station.config import devices
+from station.config.fixture import Fixture
+from station.config.folder import Folder
+from station.devices.analyser import Digitiser, Meter
+from station.records import Records
+from station.records.calibrations import Calibration, DailyCheck
+from station.sequence.bench import Bench
+from station.sequence.channel import Channel
+from station.simulator.clock import SimulatedClock
+from station.simulator.digitiser import DigitiserStandIn
+from station.simulator.insulation import InsulationStandIn
+from station.simulator.io import IoStandIn
+from station.simulator.loader import Loader, RigLoader
+from station.simulator.meter import MeterStandIn
+from station.simulator.rig import Rig
+
+
+@dataclass(frozen=True)
+class Station:
+    records: Records
+    channel: Channel
+    loader: Loader | None  # on a simulated fixture, what puts the parts in the clamp
+
+
+def open_records(folder: Folder, *, simulated: bool) -> Records:
+    return Records(folder.records_path(simulated), simulated=simulated)
+
+
+@contextmanager
+def open_station(folder: Folder, fixture: Fixture, name: str) -> Iterator[Station]:
+    """Take a fixture for this process, and put it in the safe state."""
+    with (
+        open_records(folder, simulated=fixture.simulated) as records,
+        open_bench(folder, fixture, records) as (bench, loader),
+        Channel(name, bench, records) as channel,
+    ):
+        yield Station(records, channel, loader)
+
+
+@contextmanager
+def open_bench(
+    folder: Folder, fixture: Fixture, records: Records
+) -> Iterator[tuple[Bench, Loader | None]]:
+    """A fixture's devices, with nothing sent to them yet."""
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(FileLock(folder.path / f".{fixture.name}.lock", timeout=0))
+        except Timeout:
+            raise InputError(f'fixture "{fixture.name}" is in use by another process') from None
+        bench, loader = simulated_bench(fixture, _simulated_now(fixture, records))
+        for device in bench.devices.values():
+            stack.enter_context(closing(device))
+        yield bench, loader
+
+
+def simulated_bench(
+    fixture: Fixture, start: datetime | None = None, seed: int = 0
+) -> tuple[Bench, RigLoader]:
+    """Stand-ins in this process, on a clock that does not wait."""
+    clock = SimulatedClock(start)
+    rig = Rig(clock, fixture.io.watchdog_s, seed)
+    analyser: Digitiser | Meter
+    if isinstance(fixture.analyser, devices.SimulatedDigitiser):
+        analyser = DigitiserStandIn(rig, fixture.analyser, fixture.ratings.peak_current_a)
+    else:
+        analyser = MeterStandIn(rig)
+    insulation = InsulationStandIn(rig) if fixture.insulation else None
+    return Bench(fixture, clock, IoStandIn(rig), analyser, insulation), RigLoader(rig)
+
+
+def _simulated_now(fixture: Fixture, records: Records) -> datetime:
+    """Simulated time runs ahead of the wall clock, and must not go back between two commands."""
+    made = (records.calibrations.latest(kind, fixture.name) for kind in (Calibration, DailyCheck))
+    times = [*records.results.batches().values(), *(m.made_utc for m in made if m)]
+    return max([datetime.now(UTC), *times])

@@ -1,0 +1,1 @@
+"""The steps of a test, the runner that takes a module through them, and the safety guard."""

@@ -1,0 +1,176 @@
+"""Calibrating a fixture, checking it each day, and knowing whether it may grade."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from grading.quality import deviation_percent
+from grading.signals.correction import correct
+from grading.signals.lockin import average
+from grading.spectrum import Spectrum
+from station.config.devices import METERS
+from station.config.fixture import Fixture
+from station.config.recipe import Sweep
+from station.records.calibrations import Calibration, Calibrations, DailyCheck, Verification
+from station.records.outcomes import Reason
+from station.records.record import Check
+from station.sequence import sweepers
+from station.sequence.bench import Bench
+from station.sequence.checklist import Stop
+from station.sequence.connection import clamp_and_sense, de_energise, energise
+from station.sequence.guard import Guard
+from station.sequence.sweepers.acquisition import OnPoints, Order
+
+# A standard is a resistor. Any more voltage than this is a battery, and must get no current.
+MAX_STANDARD_V = 0.1
+MAX_STANDARD_RESPONSE_V = 0.15
+MAX_STANDARD_TEMPERATURE_C = 60.0
+CLOCK_SLACK = timedelta(minutes=5)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A standard that someone must put in the clamp."""
+
+    name: str
+    resistance_ohm: float
+    inductance_h: float = 0.0
+
+
+def measure_standard(bench: Bench, guard: Guard, on_points: OnPoints) -> Spectrum:
+    """Sweep the resistor in the clamp over the fixture's whole band. Raises Stop."""
+    ratings = bench.fixture.ratings
+    sweep = Sweep(
+        method="stepped" if isinstance(bench.fixture.analyser, METERS) else "multisine",
+        min_hz=ratings.min_hz,
+        max_hz=ratings.max_hz,
+        tones=20,
+        peak_current_a=ratings.peak_current_a,
+    )
+    order = Order(sweep, bench.fixture.calibration.shunt_ohm, MAX_STANDARD_RESPONSE_V)
+    with guard:
+        sweeper = sweepers.plan(bench, order)
+        guard.arm()
+        rest_v = clamp_and_sense(bench, guard).mean_v
+        if abs(rest_v) > MAX_STANDARD_V:
+            raise Stop(
+                Reason.NOT_CALIBRATED, f"the part in the clamp has {rest_v:.2f} V of its own"
+            )
+        swing_v = MAX_STANDARD_V + MAX_STANDARD_RESPONSE_V
+        guard.watch_voltage(-swing_v, swing_v)
+        energise(bench, guard)
+        acquired = sweeper.measure(guard, guard.checklist, ratings.peak_current_a, on_points)
+        de_energise(bench, guard)
+    return average(acquired.repeats)
+
+
+def calibrate_fixture(
+    bench: Bench, kept: Calibrations, measure: Callable[[Part], Spectrum], operator: str
+) -> Calibration:
+    """A short that is no short, or a gain far from one, means a wrong part or a broken fixture."""
+    fixture, parts = bench.fixture, bench.fixture.calibration
+    short = measure(Part("short", 0.0))
+    shunt = measure(Part("shunt", parts.shunt_ohm, parts.shunt_inductance_h))
+    true_ohm = parts.shunt_ohm + 2j * np.pi * shunt.frequency_hz * parts.shunt_inductance_h
+    gain_error = np.abs(np.abs((shunt.z_ohm - short.z_ohm) / true_ohm) - 1)
+    checks = (
+        Check.within("short_ohm", float(np.abs(short.z_ohm.real).max()), high=parts.max_short_ohm),
+        Check.within(
+            "gain_error_percent", 100 * float(gain_error.max()), high=parts.max_gain_error_percent
+        ),
+    )
+    calibration = Calibration(
+        fixture=fixture.name,
+        operator=operator,
+        made_utc=bench.clock.utc_now(),
+        checks=checks,
+        problem=_first_failure(checks),
+        settings_digest=fixture.measuring_digest,
+        shunt_ohm=parts.shunt_ohm,
+        shunt_inductance_h=parts.shunt_inductance_h,
+        short=short,
+        shunt=shunt,
+    )
+    kept.add(calibration)
+    return calibration
+
+
+def check_fixture(
+    bench: Bench, kept: Calibrations, measure: Callable[[Part], Spectrum], operator: str
+) -> DailyCheck:
+    """The reference part's own inductance is not known, so it is judged on its resistance."""
+    fixture, parts = bench.fixture, bench.fixture.calibration
+    calibration = valid_calibration(kept, fixture, bench.clock.utc_now())
+    spectrum = corrected(measure(Part("reference part", parts.reference_ohm)), calibration)
+    frequency_hz = spectrum.frequency_hz
+    error_percent = deviation_percent(
+        Spectrum(frequency_hz, spectrum.z_ohm.real.astype(complex)),
+        Spectrum(frequency_hz, np.full(len(spectrum), complex(parts.reference_ohm))),
+    )
+    checks = (
+        Check.within(
+            "reference_error_percent", error_percent, high=parts.max_reference_error_percent
+        ),
+    )
+    check = DailyCheck(
+        fixture=fixture.name,
+        operator=operator,
+        made_utc=bench.clock.utc_now(),
+        checks=checks,
+        problem=_first_failure(checks),
+        calibration_id=calibration.id,
+        spectrum=spectrum,
+    )
+    kept.add(check)
+    return check
+
+
+def corrected(spectrum: Spectrum, calibration: Calibration) -> Spectrum:
+    return correct(
+        spectrum,
+        calibration.short,
+        calibration.shunt,
+        calibration.shunt_ohm,
+        calibration.shunt_inductance_h,
+    )
+
+
+def valid_calibration(kept: Calibrations, fixture: Fixture, now: datetime) -> Calibration:
+    """The fixture's last calibration. Raises Stop unless it passed and still holds."""
+    calibration = kept.latest(Calibration, fixture.name)
+    if calibration is None:
+        raise Stop(Reason.NOT_CALIBRATED, f'fixture "{fixture.name}" has no calibration')
+    lifetime = timedelta(days=fixture.calibration.valid_days)
+    _require_current(calibration, "calibration", lifetime, now, Reason.NOT_CALIBRATED)
+    if calibration.settings_digest != fixture.measuring_digest:
+        raise Stop(Reason.NOT_CALIBRATED, "the fixture's analyser, ratings or shunt have changed")
+    return calibration
+
+
+def checked_calibration(kept: Calibrations, fixture: Fixture, now: datetime) -> Calibration:
+    """The calibration to grade with. Raises Stop unless today's check has confirmed it."""
+    calibration = valid_calibration(kept, fixture, now)
+    check = kept.latest(DailyCheck, fixture.name)
+    if check is None or check.calibration_id != calibration.id:
+        raise Stop(Reason.NOT_CHECKED, "the calibration has not been checked on the reference part")
+    lifetime = timedelta(hours=fixture.calibration.check_valid_hours)
+    _require_current(check, "check", lifetime, now, Reason.NOT_CHECKED)
+    return calibration
+
+
+def _require_current(
+    made: Verification, what: str, lifetime: timedelta, now: datetime, reason: Reason
+) -> None:
+    the_last = f"the {what} of {made.made_utc:%Y-%m-%d %H:%M} UTC"
+    if made.problem:
+        raise Stop(reason, f"{the_last} failed ({made.problem})")
+    if now > made.made_utc + lifetime:
+        raise Stop(reason, f"{the_last} has expired")
+    if now < made.made_utc - CLOCK_SLACK:
+        raise Stop(reason, f"{the_last} lies in the future, so this computer's clock is wrong")
+
+
+def _first_failure(checks: tuple[Check, ...]) -> str | None:
+    return next((check.detail for check in checks if not check.passed), None)

@@ -1,0 +1,120 @@
+"""A channel: one fixture on a thread of its own, driven by a few commands and read by snapshot."""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from grading.errors import InputError
+from grading.spectrum import Spectrum
+from station.devices.errors import DeviceError
+from station.devices.io import Lamp
+from station.records import Records
+from station.records.outcomes import Outcome
+from station.records.record import Record
+from station.sequence.bench import Bench
+from station.sequence.calibration import MAX_STANDARD_TEMPERATURE_C, measure_standard
+from station.sequence.guard import Guard
+from station.sequence.latch import Latch
+from station.sequence.request import Request
+from station.sequence.runner import Runner
+
+T = TypeVar("T")
+_LAMPS = {Outcome.GRADED: Lamp.GREEN, Outcome.REJECTED: Lamp.RED, Outcome.STATION_FAULT: Lamp.RED}
+
+
+class BusyError(InputError):
+    """The channel is still at an earlier command."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    busy: bool = False
+    fault: str | None = None  # latched: no test runs until a reset succeeds
+    serial: str | None = None
+    step: str = ""
+    progress: float = 0.0  # of the step, 0 to 1
+    points: Spectrum | None = None
+    result: Record | None = None  # stays until the next test starts
+
+
+class Channel:
+    """Enters the safe state as it is built. Its fixture must be this process's alone."""
+
+    def __init__(self, station: str, bench: Bench, records: Records) -> None:
+        self.bench = bench
+        self._latch = Latch(bench, records.faults)
+        self._latch.make_safe()
+        records.results.close_interrupted(bench.fixture.name)
+        self._runner = Runner(station, bench, records, self._latch)
+        self._abort = threading.Event()
+        self._lock = threading.Lock()
+        self._thread = ThreadPoolExecutor(1, f"channel-{bench.fixture.name}")
+        self._snapshot = Snapshot(fault=self._latch.fault)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.abort()
+        self._thread.shutdown()
+
+    @property
+    def snapshot(self) -> Snapshot:
+        return self._snapshot
+
+    def start(self, request: Request) -> Future[Record]:
+        self.bench.fixture.admit(request.recipe)
+
+        def test() -> Record:
+            record = self._runner.test(request, self._abort, self._on_progress)
+            self._show(_LAMPS.get(record.outcome, Lamp.AMBER))
+            self._publish(result=record)
+            return record
+
+        return self._submit(test, serial=request.serial, result=None, points=None)
+
+    def measure_standard(self) -> Future[Spectrum]:
+        """Sweep a calibration part. The future raises Stop if that fails."""
+
+        def measure() -> Spectrum:
+            guard = Guard(self.bench, self._latch, self._abort, MAX_STANDARD_TEMPERATURE_C)
+            return measure_standard(self.bench, guard, partial(self._on_progress, "sweep"))
+
+        return self._submit(measure, serial=None, result=None, points=None)
+
+    def abort(self) -> None:
+        self._abort.set()
+
+    def reset(self) -> Future[None]:
+        """Try to clear a latched fault. The snapshot then says whether it is gone."""
+        return self._submit(self._latch.reset)
+
+    def _submit(self, job: Callable[[], T], **shown: Any) -> Future[T]:
+        def run() -> T:
+            try:
+                return job()
+            finally:
+                self._publish(busy=False, step="", fault=self._latch.fault)
+
+        with self._lock:
+            if self._snapshot.busy:
+                raise BusyError(f'fixture "{self.bench.fixture.name}" is busy')
+            self._abort.clear()
+            self._snapshot = replace(self._snapshot, busy=True, progress=0.0, **shown)
+            return self._thread.submit(run)
+
+    def _on_progress(self, step: str, progress: float, points: Spectrum | None) -> None:
+        self._publish(step=step, progress=progress, points=points or self._snapshot.points)
+
+    def _publish(self, **changes: Any) -> None:
+        with self._lock:
+            self._snapshot = replace(self._snapshot, **changes)
+
+    def _show(self, lamp: Lamp) -> None:
+        # The result is stored by now, and a dark lamp must not keep it from being told.
+        with contextlib.suppress(DeviceError):
+            self.bench.io.show(lamp)

@@ -1,0 +1,86 @@
+"""Grading a spectrum that another instrument measured."""
+
+from datetime import datetime
+
+from grading.errors import InputError
+from grading.health import Conditions, SohModel
+from grading.spectrum import Spectrum
+from station.config.recipe import Recipe
+from station.records.outcomes import Reason
+from station.records.record import Attempt, Check, Measurement, Origin, Record
+from station.sequence.assessment import assess, conditions_of, kramers_kronig_check, stopped
+from station.sequence.checklist import Checklist, Stop
+from station.sequence.request import Request
+
+# A laboratory's grid need not end exactly where the recipe's does.
+BAND_SLACK = 1.3
+MIN_POINTS = 10
+
+
+def grade_imported(
+    request: Request,
+    spectrum: Spectrum,
+    known: Conditions,
+    model: SohModel | None,
+    source: str,
+    now: datetime,
+) -> Record:
+    """The same verdict as a live test, from the checks that a bare spectrum allows."""
+    recipe, checklist = request.recipe, Checklist()
+    measurement = Measurement(
+        rest_voltage_v=known.ocv_v, temperature_c=known.temperature_c, soc=known.soc
+    )
+    try:
+        in_band = _valid_band(spectrum, known, recipe, checklist)
+        measurement = measurement.model_copy(update={"spectrum": in_band})
+        # No operator stands by to clamp again, so a strange spectrum is final.
+        conditions = conditions_of(measurement, recipe)
+        assessment = assess(in_band, conditions, recipe, model, second_look=True)
+    except Stop as stop:
+        assessment = stopped(stop, recipe)
+    except InputError as error:
+        assessment = stopped(Stop(Reason.STRANGE_SPECTRUM, str(error)), recipe)
+    attempt = Attempt(repeats=(spectrum,))
+    return Record(
+        serial=request.serial,
+        batch=request.batch,
+        operator=request.operator,
+        origin=Origin.IMPORTED,
+        source=source,
+        recipe=recipe.name,
+        recipe_id=recipe.digest,
+        started_utc=now,
+        finished_utc=now,
+        measurement=measurement.model_copy(
+            update={"checks": checklist.checks, "attempts": (attempt,)}
+        ),
+        assessment=assessment,
+    )
+
+
+def _valid_band(
+    spectrum: Spectrum, known: Conditions, recipe: Recipe, checklist: Checklist
+) -> Spectrum:
+    if known.ocv_v is not None:
+        checklist.require(
+            Check.within("rest_voltage_v", known.ocv_v, recipe.min_v, recipe.max_v),
+            Reason.OVER_VOLTAGE if known.ocv_v > recipe.max_v else Reason.UNDER_VOLTAGE,
+        )
+    if known.temperature_c is not None:
+        window_c = (recipe.conditions.min_temperature_c, recipe.conditions.max_temperature_c)
+        check = Check.within("test_temperature_c", known.temperature_c, *window_c)
+        checklist.require(check, Reason.TEMPERATURE)
+    sweep, frequency_hz = recipe.sweep, spectrum.frequency_hz
+    checklist.require_all(
+        [
+            (check, Reason.BAND)
+            for check in (
+                Check.within("lowest_hz", frequency_hz.min(), high=sweep.min_hz * BAND_SLACK),
+                Check.within("highest_hz", frequency_hz.max(), low=sweep.max_hz / BAND_SLACK),
+            )
+        ]
+    )
+    in_band = spectrum.band(sweep.min_hz, sweep.max_hz)
+    checklist.require(Check.within("points", len(in_band), low=MIN_POINTS), Reason.BAND)
+    checklist.require(kramers_kronig_check(in_band, recipe), Reason.UNSTABLE)
+    return in_band

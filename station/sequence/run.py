@@ -1,0 +1,38 @@
+"""One test in progress: what its steps work with, and what they have found so far."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from grading.spectrum import Spectrum
+from station.config.recipe import Recipe
+from station.records.calibrations import Calibration
+from station.records.record import Attempt, Measurement
+from station.sequence.bench import Bench
+from station.sequence.guard import Guard
+
+# The step's name, the share of it that is done, and the points so far when there are new ones.
+OnProgress = Callable[[str, float, Spectrum | None], None]
+
+
+@dataclass
+class Run:
+    bench: Bench
+    guard: Guard
+    recipe: Recipe
+    calibration: Calibration
+    on_progress: OnProgress
+    rest_voltage_v: float | None = None
+    temperature_c: float | None = None
+    soc: float | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    spectrum: Spectrum | None = None
+
+    def measurement(self) -> Measurement:
+        return Measurement(
+            rest_voltage_v=self.rest_voltage_v,
+            temperature_c=self.temperature_c,
+            soc=self.soc,
+            checks=self.guard.checklist.checks,
+            attempts=tuple(self.attempts),
+            spectrum=self.spectrum,
+        )

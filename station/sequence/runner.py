@@ -1,0 +1,105 @@
+"""Takes one module from the start of its test to a record on disk."""
+
+import logging
+import threading
+
+from station.records import Records
+from station.records.outcomes import Reason
+from station.records.record import Assessment, Origin, Record
+from station.records.store import StorageError
+from station.sequence.assessment import assess, conditions_of, stopped
+from station.sequence.bench import Bench
+from station.sequence.calibration import checked_calibration
+from station.sequence.checklist import Stop
+from station.sequence.guard import Guard, as_stop
+from station.sequence.latch import Latch
+from station.sequence.request import Request
+from station.sequence.run import OnProgress, Run
+from station.sequence.steps import STEPS
+from station.sequence.steps.inspection import inspect
+
+log = logging.getLogger(__name__)
+
+
+class Runner:
+    def __init__(self, station: str, bench: Bench, records: Records, latch: Latch) -> None:
+        self._station = station
+        self._bench = bench
+        self._records = records
+        self._latch = latch
+
+    def test(self, request: Request, abort: threading.Event, on_progress: OnProgress) -> Record:
+        """Always gives a record. One that could not be stored says so, and holds no grade."""
+        clock, recipe = self._bench.clock, request.recipe
+        started_s = clock.monotonic_s()
+        record = self._as_if_interrupted(request)
+        try:
+            self._records.results.begin(record, recipe)
+            found = self._examine(request, abort, on_progress)
+            elapsed_s = clock.monotonic_s() - started_s
+            times = {"finished_utc": clock.utc_now(), "test_time_s": elapsed_s}
+            finished = record.model_copy(update=found | times)
+            self._records.results.add(finished, recipe)
+        except StorageError as error:
+            log.error("the test of %s was not stored: %s", request.serial, error)
+            unstored = stopped(Stop(Reason.STORAGE, str(error)), recipe)
+            return record.model_copy(update={"assessment": unstored})
+        return finished
+
+    def _as_if_interrupted(self, request: Request) -> Record:
+        fixture, now = self._bench.fixture, self._bench.clock.utc_now()
+        return Record(
+            serial=request.serial,
+            batch=request.batch,
+            operator=request.operator,
+            origin=Origin.SIMULATED if fixture.simulated else Origin.MEASURED,
+            station=self._station,
+            fixture=fixture.name,
+            recipe=request.recipe.name,
+            recipe_id=request.recipe.digest,
+            started_utc=now,
+            finished_utc=now,
+            assessment=stopped(Stop(Reason.INTERRUPTED), request.recipe),
+        )
+
+    def _examine(
+        self, request: Request, abort: threading.Event, on_progress: OnProgress
+    ) -> dict[str, object]:
+        """The fields of the record that the test fills in."""
+        bench, recipe, run = self._bench, request.recipe, None
+        try:
+            guard = Guard(bench, self._latch, abort, recipe.limits.max_temperature_c)
+            calibration = checked_calibration(
+                self._records.calibrations, bench.fixture, bench.clock.utc_now()
+            )
+            run = Run(bench, guard, recipe, calibration, on_progress)
+            with guard:
+                steps = [STEPS[name](run) for name in recipe.steps]
+                guard.arm()
+                inspect(run)
+                for step in steps:
+                    step()
+            assessment = self._assess(request.serial, run)
+        except StorageError:
+            raise
+        except Exception as error:
+            assessment = stopped(as_stop(error), recipe)
+        if run is None:
+            return {"assessment": assessment}
+        return {
+            "assessment": assessment,
+            "measurement": run.measurement(),
+            "calibration_id": run.calibration.id,
+        }
+
+    def _assess(self, serial: str, run: Run) -> Assessment:
+        assert run.spectrum is not None, "every recipe has a sweep, which sets it or stops the test"
+        run.on_progress("assessment", 1.0, run.spectrum)
+        earlier = self._records.results.of_serial(serial)
+        return assess(
+            run.spectrum,
+            conditions_of(run.measurement(), run.recipe),
+            run.recipe,
+            self._records.models.active(run.recipe.name),
+            second_look=any(r.assessment.reason is Reason.STRANGE_SPECTRUM for r in earlier),
+        )

@@ -1,0 +1,64 @@
+"""The checks before the contactor may close. No recipe can leave them out."""
+
+from grading.cycling.ocv import soc_at
+from station.records.outcomes import Reason
+from station.records.record import Check
+from station.sequence.connection import clamp_and_sense
+from station.sequence.run import Run
+
+
+def inspect(run: Run) -> None:
+    """Refuse a reversed, dead, foreign or hot module, then one that is not ready to be measured."""
+    recipe, guard = run.recipe, run.guard
+    run.on_progress("inspection", 0.0, None)
+    run.rest_voltage_v = voltage_v = clamp_and_sense(run.bench, guard).mean_v
+    state = guard.check()
+    run.temperature_c = temperature_c = state.temperature_c
+
+    if state.terminal_v is not None:
+        _require_leads_agree(run, voltage_v, state.terminal_v)
+    series, limits, conditions = recipe.module.series, recipe.limits, recipe.conditions
+    too_low = Reason.REVERSED if voltage_v < -guard.tolerance_v else Reason.UNDER_VOLTAGE
+    guard.checklist.require_all(
+        [
+            (
+                Check.within("rest_voltage_v", voltage_v, recipe.min_v, recipe.max_v),
+                Reason.OVER_VOLTAGE if voltage_v > recipe.max_v else too_low,
+            ),
+            (
+                Check.within("temperature_c", temperature_c, high=limits.max_temperature_c),
+                Reason.TOO_HOT,
+            ),
+            (
+                Check.within(
+                    "test_temperature_c",
+                    temperature_c,
+                    conditions.min_temperature_c,
+                    conditions.max_temperature_c,
+                ),
+                Reason.TEMPERATURE,
+            ),
+            (
+                Check.within(
+                    "test_voltage_v",
+                    voltage_v,
+                    conditions.min_cell_v * series,
+                    conditions.max_cell_v * series,
+                ),
+                Reason.STATE_OF_CHARGE,
+            ),
+        ]
+    )
+    run.soc = soc_at(recipe.module.ocv_table_v, voltage_v / series)
+    guard.watch_voltage(recipe.min_v, recipe.max_v)
+
+
+def _require_leads_agree(run: Run, sense_v: float, terminal_v: float) -> None:
+    """Where both pairs of leads are read, a wiring fault can be told from a bad module."""
+    tolerance_v = run.guard.tolerance_v
+    if abs(sense_v + terminal_v) <= tolerance_v:
+        reason = Reason.LEADS_SWAPPED
+    else:
+        reason = Reason.SENSE_OPEN if abs(sense_v) < abs(terminal_v) else Reason.POOR_CONTACT
+    difference = Check.within("lead_difference_v", abs(sense_v - terminal_v), high=tolerance_v)
+    run.guard.checklist.require(difference, reason)

@@ -1,0 +1,105 @@
+"""The impedance sweep, tried again where that can help."""
+
+from collections.abc import Callable
+from functools import partial
+
+from grading.quality import repeatability_percent
+from grading.signals.lockin import average
+from grading.spectrum import Spectrum
+from station.config.recipe import Recipe
+from station.records.outcomes import Reason
+from station.records.record import Attempt, Check
+from station.sequence import sweepers
+from station.sequence.assessment import kramers_kronig_check
+from station.sequence.calibration import corrected
+from station.sequence.checklist import Checklist, Stop
+from station.sequence.connection import de_energise, energise
+from station.sequence.guard import as_stop
+from station.sequence.run import Run
+from station.sequence.sweepers.acquisition import Acquisition, Order, Sweeper
+
+MENDED_BY_LESS_CURRENT = (Reason.CLIPPING, Reason.DISTORTION)
+MENDED_BY_WAITING = (Reason.RELAXING, Reason.REPEATABILITY, Reason.UNSTABLE)
+
+
+def prepare(run: Run) -> Callable[[], None]:
+    recipe = run.recipe
+    order = Order(recipe.sweep, recipe.module.resistance_ohm, _max_response_v(recipe))
+    return partial(_sweep, run, sweepers.plan(run.bench, order))
+
+
+def _sweep(run: Run, sweeper: Sweeper) -> None:
+    settings = run.recipe.sweep
+    peak_a = settings.peak_current_a
+    for retries_left in reversed(range(settings.retries + 1)):
+        try:
+            run.spectrum = _attempt(run, sweeper, peak_a)
+        except Stop as stop:
+            if not retries_left or stop.reason not in MENDED_BY_LESS_CURRENT + MENDED_BY_WAITING:
+                raise
+            de_energise(run.bench, run.guard)
+            if stop.reason in MENDED_BY_LESS_CURRENT:
+                peak_a = (run.attempts[-1].peak_current_a or peak_a) / 2
+            else:
+                run.on_progress("rest", 0.0, None)
+                run.guard.wait(settings.retry_wait_s)
+        else:
+            return
+
+
+def _attempt(run: Run, sweeper: Sweeper, max_peak_a: float) -> Spectrum:
+    """One sweep, which is kept however it ends."""
+
+    def on_points(done: float, points: Spectrum | None) -> None:
+        run.on_progress("sweep", done, points and corrected(points, run.calibration))
+
+    checklist, peak_a, reason = Checklist(), None, None
+    repeats: tuple[Spectrum, ...] = ()
+    energise(run.bench, run.guard)
+    try:
+        acquired = sweeper.measure(run.guard, checklist, max_peak_a, on_points)
+        de_energise(run.bench, run.guard)
+        peak_a = acquired.peak_current_a
+        repeats = tuple(corrected(repeat, run.calibration) for repeat in acquired.repeats)
+        spectrum = corrected(average(acquired.repeats), run.calibration)
+        checklist.require_all(_validity(acquired, repeats, spectrum, run.recipe))
+        return spectrum
+    except Exception as error:
+        stop = as_stop(error)
+        reason = stop.reason
+        raise stop from None
+    finally:
+        run.attempts.append(
+            Attempt(peak_current_a=peak_a, repeats=repeats, checks=checklist.checks, reason=reason)
+        )
+
+
+def _validity(
+    acquired: Acquisition, repeats: tuple[Spectrum, ...], spectrum: Spectrum, recipe: Recipe
+) -> list[tuple[Check, Reason]]:
+    quality = recipe.quality
+    max_drift = quality.max_drift_per_cell_v_per_s * recipe.module.series
+    drift = None if acquired.drift_v_per_s is None else abs(acquired.drift_v_per_s)
+    current, voltage = acquired.current_distortion_percent, acquired.voltage_distortion_percent
+    scatter = repeatability_percent(repeats)
+    limited = (
+        (
+            "current_distortion_percent",
+            current,
+            quality.max_distortion_percent,
+            Reason.POOR_CONTACT,
+        ),
+        ("drift_v_per_s", drift, max_drift, Reason.RELAXING),
+        ("repeatability_percent", scatter, quality.max_repeatability_percent, Reason.REPEATABILITY),
+        ("response_v", acquired.response_v, _max_response_v(recipe), Reason.DISTORTION),
+        ("distortion_percent", voltage, quality.max_distortion_percent, Reason.DISTORTION),
+    )
+    return [
+        (Check.within(name, value, high=limit), reason)
+        for name, value, limit, reason in limited
+        if value is not None
+    ] + [(kramers_kronig_check(spectrum, recipe), Reason.UNSTABLE)]
+
+
+def _max_response_v(recipe: Recipe) -> float:
+    return recipe.sweep.max_response_per_cell_v * recipe.module.series
