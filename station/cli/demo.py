@@ -1,0 +1,105 @@
+"""`regrade demo`"""
+
+import sys
+import webbrowser
+from itertools import count
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated
+
+import typer
+
+from grading.health import references_from
+from grading.readers import read_labels, read_spectra
+from station.cli import options
+from station.cli.commissioning import calibrate_simulated, run_specimens, train_simulated
+from station.cli.invocation import new_app
+from station.cli.operating import operating
+from station.cli.output import print_json, say
+from station.cli.results import print_results, result_json
+from station.config.files import load
+from station.config.fixture import Fixture
+from station.config.folder import DEFAULT_FIXTURE, DEFAULT_RECIPE, SHIPPED, Folder
+from station.config.recipe import Recipe
+from station.reports.batch import Batch
+from station.reports.html import report_name, write_html
+from station.simulator.replay_set import replay_scenario
+from station.simulator.scenario import Scenario, reference_modules, retired_modules
+
+app = new_app()
+
+
+@app.command()
+def demo(
+    modules: Annotated[int, typer.Option(min=1, max=10_000, help="How many to grade.")] = 48,
+    replay: Annotated[
+        tuple[Path, Path] | None,
+        typer.Option(metavar="SPECTRA LABELS", help="Use measured cells, scaled to modules."),
+    ] = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Open no browser.")] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Picks the modules, or the split.")] = 0,
+    data: options.Data = Path("regrade-demo"),
+    json: options.Json = False,
+) -> None:
+    """Calibrate the simulator, train on reference modules, grade others, write the report."""
+    # The shipped files, never the folder's: the demo must not reach a real fixture.
+    fixture = load(SHIPPED / "fixtures" / f"{DEFAULT_FIXTURE}.toml", Fixture)
+    scenario = _scenario(fixture, modules, replay, seed)
+    # One sweep a module, so that a bad clamp shows as the operator would first see it.
+    once = scenario.recipe.sweep.model_copy(update={"retries": 0})
+    recipe = scenario.recipe.model_copy(update={"sweep": once})
+
+    folder = Folder(data)
+    if not folder.settings_path.exists():
+        folder.create()
+    with operating(folder, fixture) as station:
+        taken = station.records.results.batches()
+        name = next(f"demo-{n}" for n in count(1) if f"demo-{n}-references" not in taken)
+        calibrate_simulated(station)
+        model = train_simulated(station, recipe, scenario.references, f"{name}-references")
+        records = run_specimens(station, recipe, scenario.batch, name, "The batch")
+    batch = Batch.of(name, records)
+    report = (folder.reports_path / report_name(batch)).resolve()
+    write_html(batch, report)
+
+    truth = {s.serial: 100 * s.capacity_ah / recipe.module.capacity_ah for s in scenario.batch}
+    errors = [
+        abs(record.assessment.soh_percent - truth[record.serial])
+        for record in records
+        if record.assessment.soh_percent is not None
+    ]
+    if json:
+        results = [
+            result_json(record, truth[record.serial]) | {"unit_id": specimen.unit_id}
+            for record, specimen in zip(records, scenario.batch, strict=True)
+        ]
+        print_json(
+            {
+                "results": results,
+                "report": report,
+                "batch": name,
+                "mean_soh_error": fmean(errors) if errors else None,
+                "training_units": sorted(model.unit_ids),
+            }
+        )
+        return
+    print_results(records, truth)
+    if errors:
+        kind = "measured cells scaled to modules" if replay else "simulated modules"
+        say(
+            f"Mean SOH error {fmean(errors):.2f} points on {len(errors)} {kind}; "
+            f"the model learned from {len(model.unit_ids)} other units."
+        )
+    say(f"Report: {report}")
+    if not headless and sys.stdout.isatty():
+        webbrowser.open(report.as_uri())
+
+
+def _scenario(
+    fixture: Fixture, modules: int, replay: tuple[Path, Path] | None, seed: int
+) -> Scenario:
+    recipe = load(SHIPPED / "recipes" / f"{DEFAULT_RECIPE}.toml", Recipe)
+    if replay:
+        measured = references_from(read_spectra(replay[0]), read_labels(replay[1]))
+        return replay_scenario(measured, recipe, fixture, modules, seed)
+    return Scenario(recipe, reference_modules(recipe, seed), retired_modules(recipe, modules, seed))

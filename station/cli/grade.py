@@ -1,0 +1,93 @@
+"""`regrade grade`"""
+
+import warnings
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grading.errors import InputWarning
+from grading.health import Conditions, SohModel
+from grading.readers import Label, read_labels, read_spectra
+from station.assembly import open_records
+from station.cli import options
+from station.cli.invocation import new_app
+from station.cli.output import print_json, progress_bars
+from station.cli.results import print_result, print_results, result_json
+from station.config.folder import Folder
+from station.sequence.imported import grade_imported
+from station.sequence.request import Request
+
+app = new_app()
+
+
+@app.command()
+def grade(
+    files: Annotated[list[Path], typer.Argument(help="Spectra. Each one's id is its serial.")],
+    recipe: options.RecipeName = None,
+    model: Annotated[
+        Path | None, typer.Option(help="An SOH model's file. [default: the recipe's in force]")
+    ] = None,
+    conditions: Annotated[
+        Path | None, typer.Option(metavar="LABELS", help="Temperature, SOC and voltage by id.")
+    ] = None,
+    unit: options.Unit = None,
+    imaginary: options.Imaginary = None,
+    batch: options.BatchName = None,
+    operator: options.Operator = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Grade spectra that another instrument measured, and record them as imported."""
+    folder = Folder(data)
+    rules = folder.recipe(recipe)
+    labels = read_labels(conditions, need_capacity=False) if conditions else {}
+    chosen = SohModel.load(model) if model else None
+    who = (options.batch_or_today(batch), options.operator_or_login(operator))
+    # Everything is read first, so that a bad file leaves no half batch behind.
+    jobs = [
+        (Request(spectrum.id, rules, *who), spectrum, path.name)
+        for path in files
+        for spectrum in read_spectra(path, unit=unit, imaginary=imaginary)
+    ]
+    _warn_of_repeats([request.serial for request, _, _ in jobs])
+    if conditions and (unknown := [s.id for _, s, _ in jobs if s.id not in labels]):
+        warnings.warn(
+            f'{conditions} has no row for {len(unknown)} spectra, such as "{unknown[0]}"',
+            InputWarning,
+            stacklevel=1,
+        )
+
+    graded = []
+    with open_records(folder, simulated=False) as records, progress_bars() as bars:
+        if chosen:
+            records.models.add(rules.name, chosen, datetime.now(UTC))
+        in_force = chosen or records.models.active(rules.name)
+        for request, spectrum, source in bars.track(jobs, description="Grading"):
+            known = _conditions(labels.get(spectrum.id))
+            record = grade_imported(request, spectrum, known, in_force, source, datetime.now(UTC))
+            records.results.add(record, rules)
+            graded.append(record)
+    if json:
+        print_json({"results": [result_json(record) for record in graded]})
+    elif len(graded) == 1:
+        print_result(graded[0])
+    else:
+        print_results(graded)
+
+
+def _warn_of_repeats(serials: list[str]) -> None:
+    seen: set[str] = set()
+    for serial in serials:
+        if serial in seen:
+            warnings.warn(
+                f'two spectra have the id "{serial}": the later counts as a retest of that module',
+                InputWarning,
+                stacklevel=1,
+            )
+        seen.add(serial)
+
+
+def _conditions(label: Label | None) -> Conditions:
+    return Conditions(label.temperature_c, label.soc, label.ocv_v) if label else Conditions()

@@ -1,0 +1,55 @@
+"""`regrade test`"""
+
+from typing import Annotated
+
+import typer
+
+from grading.errors import InputError
+from station.cli import options
+from station.cli.invocation import STATION_FAILED, new_app
+from station.cli.operating import follow, operating
+from station.cli.output import print_json
+from station.cli.results import print_result, result_json
+from station.config.folder import Folder
+from station.records.outcomes import Outcome
+from station.sequence.request import Request
+from station.simulator.faults import Fault
+
+app = new_app()
+
+
+@app.command()
+def run_test(
+    serial: Annotated[str, typer.Argument(help="The module's serial number.")],
+    recipe: options.RecipeName = None,
+    batch: options.BatchName = None,
+    operator: options.Operator = None,
+    channel: options.ChannelNumber = 1,
+    fault: Annotated[
+        list[Fault] | None,
+        typer.Option(metavar="NAME", help=f"On the simulator, switch on: {', '.join(Fault)}."),
+    ] = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Test the module in the clamp. Ctrl-C aborts. Exits with 1 after a fault or an abort."""
+    folder = Folder(data)
+    fixture = folder.fixture(channel)
+    if fault and not fixture.simulated:
+        raise InputError(f'--fault is for the simulator, and fixture "{fixture.name}" is real')
+    request = Request(
+        serial,
+        folder.recipe(recipe, fixture),
+        options.batch_or_today(batch),
+        options.operator_or_login(operator),
+    )
+    with operating(folder, fixture) as station:
+        if station.loader:
+            station.loader.load_module(request.recipe, request.serial, fault or ())
+        record = follow(station.channel, station.channel.start(request), request.serial)
+    if json:
+        print_json({"results": [result_json(record)]})
+    else:
+        print_result(record)
+    if record.outcome in (Outcome.STATION_FAULT, Outcome.ABORTED):
+        raise typer.Exit(STATION_FAILED)
