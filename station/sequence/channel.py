@@ -14,15 +14,22 @@ from station.devices.errors import DeviceError
 from station.devices.io import Lamp
 from station.records import Records
 from station.records.outcomes import Outcome
-from station.records.record import Record
+from station.records.record import Record, new_id
+from station.sequence.abort import Abort
 from station.sequence.bench import Bench
 from station.sequence.calibration import MAX_STANDARD_TEMPERATURE_C, measure_standard
 from station.sequence.guard import Guard
 from station.sequence.latch import Latch
 from station.sequence.request import Request
 from station.sequence.runner import Runner
+from station.sequence.sweepers.acquisition import OnPoints
+from station.sequence.worker import Worker
 
 T = TypeVar("T")
+# Work on the channel's thread before a test. It is given a way to sweep a calibration part.
+Preparation = Callable[[Callable[[], Spectrum], Abort], None]
+# Longer than the safe state can take when every part of it fails.
+HUNG_AFTER_S = 30.0
 _LAMPS = {Outcome.GRADED: Lamp.GREEN, Outcome.REJECTED: Lamp.RED, Outcome.STATION_FAULT: Lamp.RED}
 
 
@@ -37,20 +44,27 @@ class Snapshot:
     serial: str | None = None
     step: str = ""
     progress: float = 0.0  # of the step, 0 to 1
+    overall: float = 0.0  # of the test, 0 to 1, each step counting alike; it never falls
+    aborting: bool = False
     points: Spectrum | None = None
     result: Record | None = None  # stays until the next test starts
 
 
 class Channel:
-    """Enters the safe state as it is built. Its fixture must be this process's alone."""
+    """Enters the safe state as it is built. Its fixture must be this process's alone.
 
-    def __init__(self, station: str, bench: Bench, records: Records) -> None:
+    Without a worker, it fits and grades on its own thread.
+    """
+
+    def __init__(
+        self, station: str, bench: Bench, records: Records, worker: Worker | None = None
+    ) -> None:
         self.bench = bench
         self._latch = Latch(bench, records.faults)
         self._latch.make_safe()
         records.results.close_interrupted(bench.fixture.name)
-        self._runner = Runner(station, bench, records, self._latch)
-        self._abort = threading.Event()
+        self._runner = Runner(station, bench, records, self._latch, worker)
+        self._abort = Abort()
         self._lock = threading.Lock()
         self._thread = ThreadPoolExecutor(1, f"channel-{bench.fixture.name}")
         self._snapshot = Snapshot(fault=self._latch.fault)
@@ -66,11 +80,32 @@ class Channel:
     def snapshot(self) -> Snapshot:
         return self._snapshot
 
-    def start(self, request: Request) -> Future[Record]:
+    @property
+    def hung(self) -> bool:
+        """Whether a command has long stopped coming back to the guard."""
+        return self._snapshot.busy and self._abort.unheeded_s > HUNG_AFTER_S
+
+    def start(
+        self, request: Request, record_id: str | None = None, prepare: Preparation | None = None
+    ) -> Future[Record]:
+        """With a `record_id` noted beforehand, the caller can find the result after a crash."""
         self.bench.fixture.admit(request.recipe)
+        steps: list[str] = list(request.recipe.steps)
+
+        def prepared() -> None:
+            if prepare:
+                self._publish(step="preparation")
+                prepare(partial(self._sweep_standard, lambda *_: None), self._abort)
+
+        def on_progress(step: str, progress: float, points: Spectrum | None) -> None:
+            self._on_progress(step, progress, points)
+            if step in steps:
+                overall = (steps.index(step) + progress) / len(steps)
+                self._publish(overall=max(overall, self._snapshot.overall))
 
         def test() -> Record:
-            record = self._runner.test(request, self._abort, self._on_progress)
+            id_ = record_id or new_id()
+            record = self._runner.test(request, id_, prepared, self._abort, on_progress)
             self._show(_LAMPS.get(record.outcome, Lamp.AMBER))
             self._publish(result=record)
             return record
@@ -79,32 +114,35 @@ class Channel:
 
     def measure_standard(self) -> Future[Spectrum]:
         """Sweep a calibration part. The future raises Stop if that fails."""
-
-        def measure() -> Spectrum:
-            guard = Guard(self.bench, self._latch, self._abort, MAX_STANDARD_TEMPERATURE_C)
-            return measure_standard(self.bench, guard, partial(self._on_progress, "sweep"))
-
+        measure = partial(self._sweep_standard, partial(self._on_progress, "sweep"))
         return self._submit(measure, serial=None, result=None, points=None)
 
-    def abort(self) -> None:
-        self._abort.set()
+    def abort(self, why: str = "") -> None:
+        """`why` goes into the record."""
+        with self._lock:
+            self._abort.request(why)
+            self._snapshot = replace(self._snapshot, aborting=self._snapshot.busy)
 
     def reset(self) -> Future[None]:
         """Try to clear a latched fault. The snapshot then says whether it is gone."""
         return self._submit(self._latch.reset)
+
+    def _sweep_standard(self, on_points: OnPoints) -> Spectrum:
+        guard = Guard(self.bench, self._latch, self._abort, MAX_STANDARD_TEMPERATURE_C)
+        return measure_standard(self.bench, guard, on_points)
 
     def _submit(self, job: Callable[[], T], **shown: Any) -> Future[T]:
         def run() -> T:
             try:
                 return job()
             finally:
-                self._publish(busy=False, step="", fault=self._latch.fault)
+                self._publish(busy=False, aborting=False, step="", fault=self._latch.fault)
 
         with self._lock:
             if self._snapshot.busy:
                 raise BusyError(f'fixture "{self.bench.fixture.name}" is busy')
-            self._abort.clear()
-            self._snapshot = replace(self._snapshot, busy=True, progress=0.0, **shown)
+            self._abort = Abort()
+            self._snapshot = replace(self._snapshot, busy=True, progress=0.0, overall=0.0, **shown)
             return self._thread.submit(run)
 
     def _on_progress(self, step: str, progress: float, points: Spectrum | None) -> None:

@@ -1,12 +1,15 @@
 """Takes one module from the start of its test to a record on disk."""
 
 import logging
-import threading
+from collections.abc import Callable
+from functools import partial
 
+from station.config.recipe import Recipe
 from station.records import Records
 from station.records.outcomes import Reason
 from station.records.record import Assessment, Origin, Record
 from station.records.store import StorageError
+from station.sequence.abort import Abort
 from station.sequence.assessment import assess, conditions_of, stopped
 from station.sequence.bench import Bench
 from station.sequence.calibration import checked_calibration
@@ -17,27 +20,42 @@ from station.sequence.request import Request
 from station.sequence.run import OnProgress, Run
 from station.sequence.steps import STEPS
 from station.sequence.steps.inspection import inspect
+from station.sequence.worker import Worker, WorkerError
 
 log = logging.getLogger(__name__)
 
 
 class Runner:
-    def __init__(self, station: str, bench: Bench, records: Records, latch: Latch) -> None:
+    def __init__(
+        self, station: str, bench: Bench, records: Records, latch: Latch, worker: Worker | None
+    ) -> None:
         self._station = station
         self._bench = bench
         self._records = records
         self._latch = latch
+        self._worker = worker
 
-    def test(self, request: Request, abort: threading.Event, on_progress: OnProgress) -> Record:
+    def test(
+        self,
+        request: Request,
+        record_id: str,
+        prepare: Callable[[], None],
+        abort: Abort,
+        on_progress: OnProgress,
+    ) -> Record:
         """Always gives a record. One that could not be stored says so, and holds no grade."""
         clock, recipe = self._bench.clock, request.recipe
-        started_s = clock.monotonic_s()
-        record = self._as_if_interrupted(request)
+        record = self._as_if_interrupted(request, record_id)
         try:
             self._records.results.begin(record, recipe)
-            found = self._examine(request, abort, on_progress)
-            elapsed_s = clock.monotonic_s() - started_s
-            times = {"finished_utc": clock.utc_now(), "test_time_s": elapsed_s}
+            unprepared = _attempt(prepare, recipe, abort)
+            started_s, started_utc = clock.monotonic_s(), clock.utc_now()
+            found = unprepared or self._examine(request, abort, on_progress)
+            times = {
+                "started_utc": started_utc,
+                "finished_utc": clock.utc_now(),
+                "test_time_s": clock.monotonic_s() - started_s,
+            }
             finished = record.model_copy(update=found | times)
             self._records.results.add(finished, recipe)
         except StorageError as error:
@@ -46,9 +64,10 @@ class Runner:
             return record.model_copy(update={"assessment": unstored})
         return finished
 
-    def _as_if_interrupted(self, request: Request) -> Record:
+    def _as_if_interrupted(self, request: Request, record_id: str) -> Record:
         fixture, now = self._bench.fixture, self._bench.clock.utc_now()
         return Record(
+            id=record_id,
             serial=request.serial,
             batch=request.batch,
             operator=request.operator,
@@ -63,7 +82,7 @@ class Runner:
         )
 
     def _examine(
-        self, request: Request, abort: threading.Event, on_progress: OnProgress
+        self, request: Request, abort: Abort, on_progress: OnProgress
     ) -> dict[str, object]:
         """The fields of the record that the test fills in."""
         bench, recipe, run = self._bench, request.recipe, None
@@ -79,11 +98,11 @@ class Runner:
                 inspect(run)
                 for step in steps:
                     step()
-            assessment = self._assess(request.serial, run)
+            assessment = self._assess(request.serial, run, abort)
         except StorageError:
             raise
         except Exception as error:
-            assessment = stopped(as_stop(error), recipe)
+            assessment = _stopped_by(error, recipe, abort)
         if run is None:
             return {"assessment": assessment}
         return {
@@ -92,14 +111,34 @@ class Runner:
             "calibration_id": run.calibration.id,
         }
 
-    def _assess(self, serial: str, run: Run) -> Assessment:
+    def _assess(self, serial: str, run: Run, abort: Abort) -> Assessment:
         assert run.spectrum is not None, "every recipe has a sweep, which sets it or stops the test"
         run.on_progress("assessment", 1.0, run.spectrum)
         earlier = self._records.results.of_serial(serial)
-        return assess(
+        job = partial(
+            assess,
             run.spectrum,
             conditions_of(run.measurement(), run.recipe),
             run.recipe,
             self._records.models.active(run.recipe.name),
             second_look=any(r.assessment.reason is Reason.STRANGE_SPECTRUM for r in earlier),
         )
+        return abort.wait_for(self._worker.submit(job)) if self._worker else job()
+
+
+def _attempt(prepare: Callable[[], None], recipe: Recipe, abort: Abort) -> dict[str, object]:
+    """The fields of the record if the preparation fails; else none."""
+    try:
+        prepare()
+    except StorageError:
+        raise
+    except Exception as error:
+        return {"assessment": _stopped_by(error, recipe, abort)}
+    return {}
+
+
+def _stopped_by(error: Exception, recipe: Recipe, abort: Abort) -> Assessment:
+    stop = Stop(Reason.SOFTWARE, str(error)) if isinstance(error, WorkerError) else as_stop(error)
+    if stop.reason is Reason.ABORT:
+        stop = Stop(Reason.ABORT, abort.why)
+    return stopped(stop, recipe)
