@@ -1,0 +1,37 @@
+"""The two `[bms]` tables: a recipe's says what the module speaks, a fixture's how to reach it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from station.config.files import Table
+
+
+class BmsCheck(Table):
+    """A recipe's table. Each cell must also stay inside the recipe's `[limits]`."""
+
+    profile: str = Field(min_length=1)  # a mapping file in fixtures/bms/, or the path of one
+    address: int | None = Field(default=None, ge=0, le=255)  # None: the one module that answers
+    max_spread_v: float = Field(default=0.1, gt=0, le=1)  # highest less lowest cell, at rest
+    max_difference_percent: float = Field(default=1.5, gt=0, le=10)  # from the station's voltage
+    ignore_alarms: list[str] = Field(default=[])
+    # For a BMS that tells only the whole module's voltage, whose cells then go unchecked.
+    require_cells: bool = True
+    timeout_s: float = Field(default=8.0, ge=0.5, le=120)  # for the first complete reading
+
+
+class CanAdapter(Table):
+    """A fixture's table: any interface of python-can."""
+
+    driver: Literal["can"]
+    interface: str = Field(min_length=1)
+    channel: str | int
+    bitrate: int | None = Field(default=None, ge=10_000, le=1_000_000)  # None: the profile's
+    options: dict[str, str | bool | int | float] = Field(default={})  # passed on to python-can
+
+
+class SimulatedBms(Table):
+    driver: Literal["simulated"]
+
+
+BmsSettings = CanAdapter | SimulatedBms
