@@ -12,11 +12,13 @@ from grading.health.ensemble import IntArray, Readings
 from grading.health.estimate import COVERAGE
 from grading.health.features import View
 from grading.health.folds import unit_weights
+from grading.health.references import MAX_SOH_PERCENT
 from grading.spectrum import FloatArray
 
 # A member that errs twice as much as another gets an eighth of its weight. Free weights
 # would be fitted to the luck of a few units.
 _WEIGHT_POWER = 3
+_MAX_GAIN = 1.25
 # The capacity test itself repeats no better than this.
 _MIN_MARGIN_PERCENT = 0.5
 # A limit lies this far beyond what 90 % of ordinary spectra stay under.
@@ -32,6 +34,7 @@ class Calibration:
 
     view: View
     weights: FloatArray
+    offset_percent: float
     below_percent: float
     above_percent: float
     typical_novelty: float
@@ -40,10 +43,11 @@ class Calibration:
 
     def interval(self, readings: Readings) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The SOH, and the lower and upper ends of its interval, in percent."""
-        soh = readings.soh_percent @ self.weights
+        soh = readings.soh_percent @ self.weights + self.offset_percent
         stretch = _stretch(readings.novelty, self.typical_novelty)
         low, high = soh - self.below_percent * stretch, soh + self.above_percent * stretch
-        return np.maximum(soh, 0.0), np.maximum(low, 0.0), np.maximum(high, 0.0)
+        soh, low, high = np.clip([soh, low, high], 0.0, MAX_SOH_PERCENT)
+        return soh, low, high
 
 
 def calibrate(
@@ -51,11 +55,9 @@ def calibrate(
 ) -> Calibration:
     """`readings` must come from ensembles that never saw the unit which they read."""
     say = unit_weights(units)
-    member_error = say @ np.abs(readings.soh_percent - soh_percent[:, None]) + 1e-6
-    weights = member_error**-_WEIGHT_POWER / np.sum(member_error**-_WEIGHT_POWER)
-
+    weights, offset_percent = _blend(readings.soh_percent, soh_percent, say)
     typical_novelty = _quantile(readings.novelty, say, 0.5) + 1e-6
-    overrating = readings.soh_percent @ weights - soh_percent
+    overrating = readings.soh_percent @ weights + offset_percent - soh_percent
     score = overrating / _stretch(readings.novelty, typical_novelty)
     allowance = small_sample_allowance(len(np.unique(units)))
     either_way = _quantile(np.abs(score), say, COVERAGE)
@@ -65,6 +67,7 @@ def calibrate(
     return Calibration(
         view=view,
         weights=weights,
+        offset_percent=offset_percent,
         below_percent=max(allowance * overrated, _MIN_MARGIN_PERCENT),
         above_percent=max(allowance * either_way, _MIN_MARGIN_PERCENT),
         typical_novelty=typical_novelty,
@@ -83,6 +86,23 @@ def small_sample_allowance(units: int) -> float:
     upper = (1 + COVERAGE) / 2
     student = float(stdtrit(units - 1, upper)) * math.sqrt(1 + 1 / units)
     return student / NormalDist().inv_cdf(upper)
+
+
+def _blend(
+    members: FloatArray, soh_percent: FloatArray, say: FloatArray
+) -> tuple[FloatArray, float]:
+    """The members' weights, and an offset.
+
+    An average leans towards the mean, which overrates worn units. Where the units left out show
+    that, a gain about the mean undoes it.
+    """
+    merit = (say @ np.abs(members - soh_percent[:, None]) + 1e-6) ** -_WEIGHT_POWER
+    weights = merit / merit.sum()
+    mean_percent = say @ members @ weights
+    deviation = members @ weights - mean_percent
+    slope = say @ (deviation * soh_percent) / (say @ deviation**2 + 1e-6)
+    gain = np.clip(slope, 1.0, _MAX_GAIN)
+    return gain * weights, float((1 - gain) * mean_percent)
 
 
 def _stretch(novelty: FloatArray, typical_novelty: float) -> FloatArray:

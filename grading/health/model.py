@@ -75,8 +75,8 @@ class SohModel:
         soh, low, high = (float(values[0]) for values in calibration.interval(readings))
         if (strangeness := readings.novelty[0] / calibration.novelty_limit) > 1:
             symptoms = [_novelty_doubt(strangeness)]  # and so its shape implies nothing
-        elif high < self.card.soh_percent.low:
-            symptoms.append(self._wear_doubt())
+        elif high < self.card.soh_percent.low or low > self.card.soh_percent.high:
+            symptoms.append(self._range_doubt(soh))
         # A known cause explains an odd spectrum, and says better what to do about it.
         doubts = doubts or symptoms
         return Estimate(soh, low, high, not doubts, tuple(doubts))
@@ -100,11 +100,11 @@ class SohModel:
             "check the contacts and the fixture correction, then measure again",
         )
 
-    def _wear_doubt(self) -> Doubt:
+    def _range_doubt(self, soh_percent: float) -> Doubt:
         return Doubt(
             "spectrum",
-            f"it reads more worn than any reference (the lowest was "
-            f"{self.card.soh_percent.low:.0f} %): run a capacity test",
+            f"it reads {soh_percent:.0f} % SOH, and the references had {self.card.soh_percent} %: "
+            "run a capacity test",
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -100,6 +100,7 @@ def _card(references: Sequence[Reference], features: FeatureMap, held_out: HeldO
     complete = features.views()[0]
     soh, low, high = estimates[complete]
     means = [measured[held_out.fold != fold].mean() for fold in np.unique(held_out.fold)]
+    weights = held_out.calibration(complete).weights
     points = np.column_stack([measured, soh, low, high]).tolist()
     all_soh_percent = [float(r.soh_percent) for r in references]
     conditions = [r.conditions for r in references]
@@ -118,9 +119,7 @@ def _card(references: Sequence[Reference], features: FeatureMap, held_out: HeldO
         mean_width=views[0].mean_width,
         mae_of_mean=float(np.abs(np.array(means)[held_out.fold] - measured).mean()),
         worn_bias=float(np.mean((soh - measured)[measured <= np.quantile(measured, 0.25)])),
-        member_weights=dict(
-            zip(MEMBERS, held_out.calibration(complete).weights.tolist(), strict=True)
-        ),
+        member_weights=dict(zip(MEMBERS, (weights / weights.sum()).tolist(), strict=True)),
         views=views,
         parity=tuple(
             ParityPoint(references[row].unit_id, references[row].spectrum.id, *point)
