@@ -60,7 +60,8 @@ def calibrate(
     overrating = readings.soh_percent @ weights + offset_percent - soh_percent
     score = overrating / _stretch(readings.novelty, typical_novelty)
     allowance = small_sample_allowance(len(np.unique(units)))
-    either_way = _quantile(np.abs(score), say, COVERAGE)
+    # The k-th of n errors exceeds a new one with a chance of k / (n + 1), not k / n.
+    either_way = _quantile(np.abs(score), say, min(1.0, COVERAGE * (1 + 1 / len(score))))
     # Overrating is the costly error: where it has the longer tail, the lower end moves down.
     overrated = max(either_way, _quantile(score, say, (1 + COVERAGE) / 2))
     level_limit = _LEVEL_HEADROOM * _quantile(np.abs(readings.excess_level), say, 0.9)
