@@ -86,7 +86,7 @@ def distortion_percent(first: Demodulated, second: Demodulated) -> float:
     """The RMS on the empty lines that repeats from one period to the next, against the tones.
 
     Noise does not repeat. What chance alone could explain is taken off, so that a noisy but
-    linear measurement reads zero.
+    linear measurement reads zero. Products near mains harmonics go unseen, so it reads low.
     """
     products = (first.remainder * second.remainder.conj()).real
     difference = np.abs(first.remainder - second.remainder) ** 2 / 2
@@ -128,7 +128,7 @@ class _Layout:
     clear: NDArray[np.bool_]
     noise_lines: NDArray[np.int64]  # a row of quiet lines around each tone
     trend_lines: NDArray[np.int64]
-    trend_shapes: ComplexArray  # the lines of each polynomial
+    trend_shapes: ComplexArray  # the lines of each slow disturbance
     trend_solver: FloatArray
     lowest_noise_gain: float
 
@@ -146,7 +146,9 @@ def _layout(size: int, tone_lines: tuple[int, ...], base_hz: float) -> _Layout:
 
     trend_lines = np.setdiff1d(every[clear], tones)[:TREND_LINES]
     time = np.linspace(-1, 1, size)
-    shapes = np.array([_lines_of(time**degree) for degree in range(1, TREND_DEGREE + 1)])
+    powers = [_lines_of(time**degree) for degree in range(1, TREND_DEGREE + 1)]
+    # Far below its own frequency, hum leaks the same amount into every line.
+    shapes = np.array([*powers, np.ones(len(every), dtype=complex)])
     shapes[:, 0] = 0
     seen = shapes[:, trend_lines].T
     solver = np.linalg.pinv(np.concatenate([seen.real, seen.imag]))

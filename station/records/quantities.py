@@ -24,6 +24,8 @@ _LABELS = {
     "lead_difference": "difference between sense and force leads",
     "lowest": "lowest frequency",
     "highest": "highest frequency",
+    "test_temperature": "temperature for a test",
+    "test_voltage": "rest voltage for a test",
     "sense": "sense voltage",
     "terminal": "terminal voltage",
 }

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Self
 
 from station.devices.errors import DeviceError
+from station.devices.insulation import TesterState
 from station.devices.io import IoState, Lamp, Switch
 from station.records.outcomes import Reason
 from station.records.record import Check
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 # Whatever waits must come back to the guard this often.
 CHECK_EVERY_S = 0.08
 STALE_AFTER_S = 0.5
+ASK_IDLE_EVERY_S = 0.4
 # The transducer on the force contacts is good to this share of the fixture's rated voltage.
 TRANSDUCER_TOLERANCE = 0.01
 
@@ -42,6 +44,7 @@ class Guard:
         self._max_temperature_c = max_temperature_c
         self._window_v: tuple[float, float] | None = None
         self._on: frozenset[Switch] = frozenset()
+        self._idle_asked_s = -math.inf
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +84,7 @@ class Guard:
             raise DeviceError(f"the {switch} went {'on' if switch in state.on else 'off'} unasked")
         self._hold_voltage("sense_v", sense_v, 0.0, Reason.SENSE_OPEN)
         self._hold_voltage("terminal_v", state.terminal_v, self.tolerance_v, Reason.POOR_CONTACT)
+        self._ask_idle_instruments()
         self._bench.io.feed_watchdog()
         return state
 
@@ -114,6 +118,18 @@ class Guard:
         if (age_s := self._bench.clock.monotonic_s() - asked_s) > STALE_AFTER_S:
             raise DeviceError(f"the fixture's inputs took {age_s:.2f} s to arrive, and are stale")
         return state
+
+    def _ask_idle_instruments(self) -> None:
+        """An instrument that no step is talking to can still lose its link, or be fired by hand."""
+        bench, now_s = self._bench, self._bench.clock.monotonic_s()
+        if now_s - self._idle_asked_s < ASK_IDLE_EVERY_S:
+            return
+        self._idle_asked_s = now_s
+        if Switch.AMPLIFIER not in self._on:
+            bench.analyser.identify()
+        tester = None if Switch.INSULATION in self._on else bench.insulation
+        if tester and (state := tester.state()) is not TesterState.DISCHARGED:
+            raise DeviceError(f"the insulation tester is {state}, unasked")
 
     def _hold(self, name: str, value: float | None, high: float, reason: Reason) -> None:
         if value is None or not math.isfinite(value):

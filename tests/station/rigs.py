@@ -16,6 +16,8 @@ from station.simulator import population
 from station.simulator.loader import RigLoader
 
 EXPRESS = {"min_hz": 1.0}
+# Calibrating from 1 Hz takes a tenth of the work, and serves the express sweep.
+EXPRESS_FIXTURE = {"ratings": {"min_hz": 1.0}}
 INSULATION = {
     "steps": ["insulation", "sweep"],
     "insulation": {"test_v": 500, "duration_s": 1.0, "min_resistance_ohm": 1e6},

@@ -53,8 +53,9 @@ class DigitiserSweeper:
             taken += len(samples.current_a)
             on_points(taken / total, None)
 
-        size_ohm = self._probe_contact(checklist, PROBE_SHARE * max_peak_a, watch)
         aim_v = min(self._order.max_response_v, USABLE_RANGE * self._sampling.response_range_v)
+        probe_a = PROBE_SHARE * min(max_peak_a, aim_v / self._order.expected_ohm)
+        size_ohm = self._probe_contact(checklist, probe_a, watch)
         played: list[tuple[Burst, float, list[Period]]] = []
         points: list[Spectrum] = []
         for burst in self._bursts:
