@@ -1,11 +1,22 @@
 """The SOH models of each recipe, and which one is in force."""
 
 import json
+from dataclasses import dataclass
 from datetime import datetime
+
+from sqlite_utils import Database
 
 from grading.errors import InputError
 from grading.health import SohModel
 from station.records.store import Store
+
+
+@dataclass(frozen=True)
+class Activation:
+    model_id: str | None  # None for provisional grades
+    operator: str
+    activated_utc: datetime
+    is_rollback: bool
 
 
 class Models:
@@ -21,11 +32,43 @@ class Models:
         with self._store.writing() as db:
             db.table("models").insert(row | {"document": json.dumps(model.to_json())}, ignore=True)
 
-    def activate(self, recipe: str, model_id: str, operator: str, now: datetime) -> None:
-        self.get(recipe, model_id)
-        row = {"recipe": recipe, "model_id": model_id, "operator": operator}
+    def activate(self, recipe: str, model_id: str | None, operator: str, now: datetime) -> None:
+        """Put a stored model in force or, with None, provisional grades."""
+        if model_id is not None:
+            self.get(recipe, model_id)
         with self._store.writing() as db:
-            db.table("activations").insert(row | {"activated_utc": now.isoformat()})
+            if model_id != self._succession(recipe)[-1]:
+                _note(db, recipe, Activation(model_id, operator, now, is_rollback=False))
+
+    def roll_back(self, recipe: str, operator: str, now: datetime) -> None:
+        """Undo the last activation that still stands. Each call goes one further back."""
+        with self._store.writing() as db:
+            *earlier, _ = self._succession(recipe)
+            if not earlier:
+                raise InputError(f'recipe "{recipe}" has no activation left to roll back')
+            _note(db, recipe, Activation(earlier[-1], operator, now, is_rollback=True))
+
+    def activations(self, recipe: str) -> list[Activation]:
+        """Oldest first."""
+        rows = self._store.rows(
+            "SELECT * FROM activations WHERE recipe = ? ORDER BY number", recipe
+        )
+        return [
+            Activation(
+                row["model_id"],
+                row["operator"],
+                datetime.fromisoformat(row["activated_utc"]),
+                bool(row["is_rollback"]),
+            )
+            for row in rows
+        ]
+
+    def stored(self, recipe: str) -> dict[str, datetime]:
+        """When each model was stored, by its id, oldest first."""
+        rows = self._store.rows(
+            "SELECT id, trained_utc FROM models WHERE recipe = ? ORDER BY rowid", recipe
+        )
+        return {row["id"]: datetime.fromisoformat(row["trained_utc"]) for row in rows}
 
     def get(self, recipe: str, model_id: str) -> SohModel:
         rows = self._store.rows(
@@ -46,3 +89,18 @@ class Models:
         if model is None or model.id != rows[0]["model_id"]:
             model = self._in_force[recipe] = self.get(recipe, rows[0]["model_id"])
         return model
+
+    def _succession(self, recipe: str) -> list[str | None]:
+        """What was put in force and not rolled back, beginning with provisional grades."""
+        succession: list[str | None] = [None]
+        for activation in self.activations(recipe):
+            if activation.is_rollback:
+                succession.pop()
+            else:
+                succession.append(activation.model_id)
+        return succession
+
+
+def _note(db: Database, recipe: str, activation: Activation) -> None:
+    time = {"activated_utc": activation.activated_utc.isoformat()}
+    db.table("activations").insert({"recipe": recipe} | vars(activation) | time)
