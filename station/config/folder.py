@@ -3,18 +3,21 @@
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from pydantic import Field
 
 from grading.errors import InputError
 from station.config.files import File, load
 from station.config.fixture import Fixture
+from station.config.modbus import Modbus
 from station.config.recipe import Recipe
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the data inside the package; in a checkout it lies beside it.
 SHIPPED = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent
 
+MAX_CHANNELS = 4
 DEFAULT_RECIPE = "pouch-4s"
 DEFAULT_FIXTURE = "simulated"
 _STATION_TOML = f"""\
@@ -26,12 +29,32 @@ recipe = "{DEFAULT_RECIPE}"
 
 # A file in fixtures/ for each channel, in order.
 fixtures = ["{DEFAULT_FIXTURE}"]
+
+# Who may start tests under `regrade serve`: "plc", "operator", or "either", whoever comes first.
+control = "either"
+
+# To let in a PLC from the network, or over a serial line:
+# [modbus]
+# host = "192.168.0.20"  # this computer
+# port = 5020
+# allow = ["192.168.0.10"]  # the PLC
+# word_order = "high-first"
+# string_byte_order = "high-first"
+# heartbeat_timeout_s = 3
+#
+# [modbus.rtu]
+# device = "/dev/ttyUSB0"
+# baud = 19200
+# parity = "even"
+# unit = 1
 """
 
 
 class StationSettings(File):
     recipe: str
-    fixtures: list[str] = Field(min_length=1, max_length=4)
+    fixtures: list[str] = Field(min_length=1, max_length=MAX_CHANNELS)
+    control: Literal["either", "plc", "operator"] = "either"
+    modbus: Modbus = Modbus()
 
 
 @dataclass(frozen=True)
@@ -77,6 +100,9 @@ class Folder:
             fixture.admit(recipe, str(path))
         return recipe
 
+    def recipe_paths(self) -> list[Path]:
+        return sorted(self._folder_of("recipes").glob("*.toml"))
+
     def fixture(self, channel: int = 1) -> Fixture:
         names = self.settings().fixtures
         if len(set(names)) < len(names):
@@ -92,9 +118,12 @@ class Folder:
         """A path as given, else a file of this folder. A folder without `kind` uses the shipped."""
         if name.lower().endswith(".toml") and Path(name).is_file():
             return Path(name)
-        folder = self.path / kind if (self.path / kind).is_dir() else SHIPPED / kind
+        folder = self._folder_of(kind)
         path = folder / f"{name.removesuffix('.toml')}.toml"
         if not path.is_file():
             known = ", ".join(sorted(file.stem for file in folder.glob("*.toml")))
             raise InputError(f'there is no "{name}" in {folder}, which has: {known}')
         return path
+
+    def _folder_of(self, kind: str) -> Path:
+        return self.path / kind if (self.path / kind).is_dir() else SHIPPED / kind
