@@ -21,6 +21,7 @@ from station.config.files import load
 from station.config.fixture import Fixture
 from station.config.folder import DEFAULT_FIXTURE, DEFAULT_RECIPE, SHIPPED, Folder
 from station.config.recipe import Recipe
+from station.reports.basis import Basis
 from station.reports.batch import Batch
 from station.reports.html import report_name, write_html
 from station.simulator.replay_set import replay_scenario
@@ -58,7 +59,7 @@ def demo(
         calibrate_simulated(station)
         model = train_simulated(station, recipe, scenario.references, f"{name}-references")
         records = run_specimens(station, recipe, scenario.batch, name, "The batch")
-    batch = Batch.of(name, records)
+        batch = Batch.of(name, records, Basis.load(station.records, records))
     report = (folder.reports_path / report_name(batch)).resolve()
     write_html(batch, report)
 

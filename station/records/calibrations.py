@@ -52,3 +52,19 @@ class Calibrations:
             fixture,
         )
         return kind.model_validate_json(rows[0]["document"]) if rows else None
+
+    def get(self, calibration_id: str) -> Calibration | None:
+        return next(iter(self._with(Calibration, "id", calibration_id)), None)
+
+    def checks_of(self, calibration_id: str) -> list[DailyCheck]:
+        """The daily checks of one calibration, oldest first."""
+        return self._with(DailyCheck, "calibration_id", calibration_id)
+
+    def _with(self, kind: type[V], field: str, value: str) -> list[V]:
+        rows = self._store.rows(
+            f"SELECT document FROM {_TABLES[kind]} WHERE json_extract(document, ?) = ? "
+            "ORDER BY number",
+            f"$.{field}",
+            value,
+        )
+        return [kind.model_validate_json(row["document"]) for row in rows]

@@ -1,22 +1,43 @@
-"""The figures of a batch. A module counts once, by its last result."""
+"""The counts of a batch. A module counts once, by its last test as that now stands."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Origin, Record
+from station.reports.basis import Basis
+from station.reports.standing import Trial, deciding, trials_of
 
 
 @dataclass(frozen=True)
 class Batch:
     name: str
-    tests: Sequence[Record]  # oldest first
-    modules: list[Record]  # the last result of each serial
+    trials: list[Trial]  # oldest first
+    basis: Basis
 
     @classmethod
-    def of(cls, name: str, tests: Sequence[Record]) -> "Batch":
-        return cls(name, tests, list({record.serial: record for record in tests}.values()))
+    def of(cls, name: str, records: Sequence[Record], basis: Basis | None = None) -> "Batch":
+        """From records, oldest first. With no basis, papers name calibrations and models by id."""
+        return cls(name, trials_of(records), basis or Basis())
+
+    @cached_property
+    def tests(self) -> list[Record]:
+        """Every test as it was made, retests too."""
+        return [trial.original for trial in self.trials]
+
+    @cached_property
+    def by_serial(self) -> dict[str, list[Trial]]:
+        serials: dict[str, list[Trial]] = {}
+        for trial in self.trials:
+            serials.setdefault(trial.original.serial, []).append(trial)
+        return serials
+
+    @cached_property
+    def modules(self) -> list[Record]:
+        """The result that stands for each serial."""
+        return [deciding(trials).current for trials in self.by_serial.values()]
 
     @property
     def simulated(self) -> bool:
@@ -29,20 +50,50 @@ class Batch:
         return sum(a.provisional and a.soh_percent is not None for a in found)
 
     @property
+    def retested(self) -> int:
+        return sum(sum(trial.judged for trial in trials) > 1 for trials in self.by_serial.values())
+
+    @property
+    def revised(self) -> int:
+        """How many of the results that stand are a rescore or an override."""
+        return sum(record.supersedes is not None for record in self.modules)
+
+    @cached_property
     def outcomes(self) -> Counter[Outcome]:
         return Counter(record.outcome for record in self.modules)
 
-    @property
+    @cached_property
     def grades(self) -> list[tuple[str, int]]:
-        grades = Counter(r.assessment.grade for r in self.modules if r.assessment.grade)
-        return sorted(grades.items())
+        """Best first, as the recipes list them."""
+        counts = Counter(r.assessment.grade for r in self.modules if r.assessment.grade)
+        recipes = self.basis.recipes.values()
+        ranks = {g.name: rank for recipe in recipes for rank, g in enumerate(recipe.grades)}
+        return sorted(counts.items(), key=lambda pair: (ranks.get(pair[0], len(ranks)), pair[0]))
+
+    @property
+    def graded(self) -> int:
+        return sum(count for _, count in self.grades)
 
     @property
     def reasons(self) -> list[tuple[Reason, int]]:
+        """Why modules have no grade, commonest first."""
         reasons = Counter(r.assessment.reason for r in self.modules if r.assessment.reason)
         return reasons.most_common()
 
     @property
     def yield_percent(self) -> float | None:
         """The share of the modules that have a grade."""
-        return 100 * self.outcomes[Outcome.GRADED] / len(self.modules) if self.modules else None
+        return self.share_percent(self.graded)
+
+    @property
+    def first_pass_yield_percent(self) -> float | None:
+        """The share of the modules that got a grade at their first test, and still have one."""
+        firsts = (
+            next((trial for trial in trials if trial.judged), trials[0]).original
+            for trials in self.by_serial.values()
+        )
+        pairs = zip(firsts, self.modules, strict=True)
+        return self.share_percent(sum(all(r.assessment.grade for r in pair) for pair in pairs))
+
+    def share_percent(self, count: int) -> float | None:
+        return 100 * count / len(self.modules) if self.modules else None

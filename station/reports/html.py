@@ -1,29 +1,50 @@
-"""The batch report as one self-contained HTML file."""
+"""A paper as one self-contained HTML file."""
 
 import base64
-import hashlib
-import re
+import io
+from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import matplotlib
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from station.records.outcomes import Outcome
 from station.records.record import SOFTWARE_VERSION
-from station.reports import plots
+from station.reports import document
 from station.reports.batch import Batch
+from station.reports.batch_report import batch_report
+from station.reports.document import Bar, Chart, Charts, Document, Heading, Notice, Text, Tiles
+from station.reports.files import file_name, save
+from station.reports.qr import QUIET_ZONE, qr_code
 
-MAX_THUMBNAILS = 500
+RASTER_DPI = 200  # of the clouds of points in a large batch
 
 
-def report_name(batch: Batch) -> str:
-    """A file name that is safe on any system, and that no other batch shares."""
-    stem = re.sub(r"[^a-z0-9_-]+", "-", batch.name.lower()).strip("-")[:60]
-    if stem != batch.name:
-        stem += "-" + hashlib.sha256(batch.name.encode()).hexdigest()[:8]
-    return f"{'simulated' if batch.simulated else 'batch'}-{stem}.html"
+def report_name(batch: Batch, suffix: str = "html") -> str:
+    return file_name("simulated" if batch.simulated else "batch", batch.name, suffix)
 
 
 def write_html(batch: Batch, path: Path) -> None:
+    save(path, to_html(batch_report(batch)))
+
+
+def to_html(paper: Document) -> bytes:
+    page = _template().render(
+        paper=paper,
+        qr=paper.qr and qr_code(paper.qr).svg_data_uri(border=QUIET_ZONE, omitsize=True),
+        colours=document.COLOURS,
+        accent=document.ACCENT,
+        fitted=document.FITTED,
+        rule=document.RULE,
+        panel=document.PANEL,
+        alert=document.ALERT,
+        version=SOFTWARE_VERSION,
+    )
+    return page.encode()
+
+
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("station.reports"),
         autoescape=True,
@@ -31,23 +52,18 @@ def write_html(batch: Batch, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = _number
-    page = environment.get_template("batch.html").render(
-        batch=batch,
-        Outcome=Outcome,
-        nyquist=_data_uri(plots.nyquist_svg(batch.modules)),
-        histogram=_data_uri(plots.soh_histogram_svg(batch.modules)),
-        thumbnail=plots.thumbnail if len(batch.modules) <= MAX_THUMBNAILS else lambda _: None,
-        thumbnail_size=plots.THUMBNAIL,
-        version=SOFTWARE_VERSION,
-    )
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(page, encoding="utf-8")
+    environment.filters.update(svg_uri=_svg_uri, points=_points)
+    for kind in (Bar, Charts, Heading, Notice, Text, Tiles):
+        environment.tests[kind.__name__] = lambda value, kind=kind: isinstance(value, kind)
+    return environment.get_template("paper.html")
 
 
-def _number(value: float | None, digits: int = 1, factor: float = 1.0) -> str:
-    return "–" if value is None else f"{value * factor:.{digits}f}"
+def _svg_uri(chart: Chart) -> str:
+    buffer = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "regrade"}):  # the same file on every run
+        chart.figure.savefig(buffer, format="svg", dpi=RASTER_DPI, metadata={"Date": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _data_uri(svg: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+def _points(points: Sequence[complex]) -> str:
+    return " ".join(f"{point.real:.1f},{point.imag:.1f}" for point in points)

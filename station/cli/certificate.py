@@ -1,0 +1,64 @@
+"""`regrade certificate`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from station.cli import options, paperwork
+from station.cli.invocation import new_app
+from station.cli.output import print_json, say
+from station.cli.results import SIMULATED, result_json
+from station.config.folder import Folder
+from station.reports.certificate import is_certified
+from station.reports.dossier import Dossier
+from station.reports.papers import DOCUMENT_FORMATS, certificate_paper
+
+app = new_app()
+
+
+@app.command()
+def certificate(
+    serials: paperwork.Serials = None,
+    batch: paperwork.WholeBatch = None,
+    form: Annotated[
+        list[str] | None, typer.Option("--format", help="pdf or html. [default: pdf]")
+    ] = None,
+    out: paperwork.Out = None,
+    simulated: paperwork.World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Write each module's certificate: its grade, and what was and was not tested."""
+    folder = Folder(data)
+    forms = paperwork.chosen_formats(form, out, list(DOCUMENT_FORMATS))
+    dossiers = paperwork.chosen_modules(folder, serials, batch, simulated)
+    paperwork.require_room(out, len(dossiers) * len(forms))
+    written = []
+    for dossier in dossiers:
+        for one in forms:
+            path = paperwork.put(certificate_paper(dossier, one), out, folder)
+            written.append(_json(dossier, path))
+            if not json:
+                kind = "certificate" if is_certified(dossier) else "no certificate; test record"
+                mark = " (provisional)" * dossier.record.assessment.provisional
+                say(f"{dossier.serial}: {kind}{mark}: {path}")
+    if json:
+        print_json({"certificates": written})
+    elif dossiers[0].simulated:
+        say(SIMULATED)
+
+
+def _json(dossier: Dossier, path: Path) -> dict[str, Any]:
+    checks = [
+        {
+            "check": finding.title,
+            "result": finding.result,
+            "readings": [
+                one.check.model_dump() | {"record_id": one.test.id} for one in finding.evidence
+            ],
+        }
+        for finding in dossier.findings
+    ]
+    certified = is_certified(dossier)
+    return {"path": path, "certified": certified, **result_json(dossier.record), "checks": checks}

@@ -1,0 +1,168 @@
+"""A module's certificate: its grade, and what was and was not tested."""
+
+from station.records.outcomes import Outcome
+from station.records.quantities import label, quantity
+from station.records.record import Check, Origin
+from station.reports import plots
+from station.reports.document import (
+    Block,
+    Cell,
+    Charts,
+    Document,
+    Heading,
+    Notice,
+    Table,
+    Text,
+    Tiles,
+    Tone,
+)
+from station.reports.dossier import Dossier, Finding
+from station.reports.figures import QUALITY_CHECKS, last_check
+from station.reports.in_force import in_force
+from station.reports.wording import (
+    NO_SUBSTITUTE,
+    SIMULATED,
+    UNKNOWN,
+    day,
+    fixed,
+    interval,
+    moment,
+    verdict,
+)
+
+MAX_HISTORY = 20
+_TONES: dict[str, Tone] = {"passed": "good", "failed": "bad", "not performed": "warning"}
+
+
+def certificate(dossier: Dossier) -> Document:
+    """A module with no grade gets a test record, which cannot be taken for a certificate."""
+    record, test = dossier.record, dossier.trial.original
+    module = dossier.recipe.module
+    blocks: list[Block] = [
+        Text(
+            f"{module.series}s{module.parallel}p {module.chemistry}, rated {module.capacity_ah:g} "
+            f"Ah. Batch {test.batch}, tested {moment(test.finished_utc)} UTC. Record {record.id}.",
+            "quiet",
+        ),
+        *_notices(dossier),
+        _tiles(dossier),
+        Heading("What was and was not tested"),
+        Table(
+            ["Check listed by UL 1974", "Result", "Reading", "Limits", "Date"],
+            [25, 15, 29, 19, 12],
+            [row for finding in dossier.findings for row in _finding(finding)],
+        ),
+    ]
+    if spectrum := record.measurement.spectrum:
+        quality = "; ".join(
+            f"{label(name)} {_reading(check)} ({_limits(check)})"
+            for name in QUALITY_CHECKS
+            if (check := last_check(record, name) or last_check(test, name))
+        )
+        band = f"{spectrum.frequency_hz.min():.3g} to {spectrum.frequency_hz.max():.4g} Hz"
+        warmth = record.measurement.temperature_c
+        at = "" if warmth is None else f" at {warmth:.1f} °C"
+        blocks += [
+            Heading("Impedance"),
+            Text(f"{len(spectrum)} points from {band}{at}; {quality}.", "quiet"),
+            Charts([plots.nyquist_of(spectrum, record.assessment)]),
+        ]
+    blocks += [
+        Heading("Traceability"),
+        Table(["", ""], [16, 84], in_force([test, record], dossier.basis)),
+        *_history(dossier),
+        Text(NO_SUBSTITUTE, "quiet"),
+    ]
+    kind = "Module certificate" if is_certified(dossier) else "Test record, not a certificate"
+    return Document(kind, dossier.serial, blocks, dossier.simulated, qr=dossier.serial)
+
+
+def is_certified(dossier: Dossier) -> bool:
+    return dossier.record.assessment.grade is not None and not dossier.failed
+
+
+def _notices(dossier: Dossier) -> list[Notice]:
+    record = dossier.record
+    found = record.assessment
+    notices = [SIMULATED] if dossier.simulated else []
+    if found.grade is None:
+        notices.append(Notice("No grade.", found.message))
+    elif dossier.failed:
+        failed = f"{', '.join(dossier.failed)} failed and has not passed since."
+        notices.append(Notice("Do not use.", f"{failed} The grade does not lift that."))
+    if found.provisional and found.soh_percent is not None:
+        alone = "The SOH comes from resistance alone, with no trained model and no interval."
+        notices.append(Notice("Provisional.", alone))
+    if record.origin is Origin.IMPORTED:
+        notices.append(Notice("Imported.", "Another instrument measured this module."))
+    if record.supersedes:
+        was = verdict(dossier.trial.original.assessment).text
+        when = f"On {day(record.finished_utc)} by {record.operator}"
+        notices.append(Notice("Revised.", f"{when}; the test gave: {was}. {found.message}"))
+    earlier = (trial.current for trial in dossier.trials if trial is not dossier.trial)
+    rejections = [one for one in earlier if one.outcome is Outcome.REJECTED]
+    if rejections and found.outcome is not Outcome.REJECTED:
+        last = rejections[-1]
+        said = f"On {day(last.finished_utc)}: {last.assessment.message}"
+        notices.append(Notice("Rejected before.", said))
+    return notices
+
+
+def _tiles(dossier: Dossier) -> Tiles:
+    found = dossier.record.assessment
+    result = verdict(found)
+    if found.grade and dossier.failed:
+        result = Text("Do not use", "bad")
+    return Tiles(
+        [
+            (result, "result"),
+            (Text(fixed(found.soh_percent, 1, "%")), "state of health"),
+            (Text(interval(found)), "90 % interval of SOH"),
+            (Text(fixed(found.resistance_ohm, 2, "mΩ", 1e3)), "resistance at 1 Hz"),
+        ]
+    )
+
+
+def _finding(finding: Finding) -> list[list[Cell]]:
+    result = Text(finding.result, _TONES.get(finding.result, "plain"))
+    rows: list[list[Cell]] = []
+    for one in finding.evidence:
+        check = one.check
+        name = f"{label(check.name)} " if len(finding.evidence) > 1 else ""
+        declared = ", as imported" if one.test.origin is Origin.IMPORTED else ""
+        reading = Text(name + _reading(check) + declared, "plain" if check.passed else "bad")
+        rows.append(["", "", reading, _limits(check), day(one.test.finished_utc)])
+    first, *others = rows or [[""] * 5]
+    return [[finding.title, result, *first[2:]], *others]
+
+
+def _reading(check: Check) -> str:
+    return "unknown" if check.value is None else quantity(check.name, check.value)
+
+
+def _limits(check: Check) -> str:
+    low, high = (None if v is None else quantity(check.name, v) for v in (check.low, check.high))
+    if low and high:
+        return low if low == high else f"{low} to {high}"
+    return f"at least {low}" if low else f"at most {high}" if high else UNKNOWN
+
+
+def _history(dossier: Dossier) -> list[Block]:
+    records = [record for trial in dossier.trials for record in trial.records]
+    if len(records) == 1:
+        return []
+    rows: list[list[Cell]] = [
+        [
+            moment(record.finished_utc),
+            record.batch,
+            "revision" if record.supersedes else "test",
+            verdict(record.assessment),
+            record.assessment.reason.headline
+            if record.assessment.reason
+            else fixed(record.assessment.soh_percent, 1, "% SOH"),
+        ]
+        for record in records[-MAX_HISTORY:]
+    ]
+    last = f": the last {MAX_HISTORY} of {len(records)} records" if len(rows) < len(records) else ""
+    headings = ["Time, UTC", "Batch", "Kind", "Result", ""]
+    return [Heading(f"History on this station{last}"), Table(headings, [17, 22, 10, 18, 33], rows)]

@@ -1,0 +1,96 @@
+"""All that the station knows of one module, and which of UL 1974's checks that covers."""
+
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+from station.config.recipe import Recipe
+from station.records.record import Check, Origin, Record
+from station.reports.basis import Basis
+from station.reports.standing import Trial, deciding
+
+# Each check that UL 1974 lists, and the names under which records hold it. The station records
+# nothing of the two that have no name.
+UL_1974: dict[str, tuple[str, ...]] = {
+    "Visual inspection": (),
+    "BMS check": ("bms_*", "cell_*"),
+    "Review of first-life history": (),
+    "Open-circuit voltage": ("rest_voltage_v",),
+    "Insulation": ("insulation_ohm",),
+    "Capacity": ("capacity_ah",),
+    "DC resistance": ("dc_resistance_ohm",),
+    "Self-discharge": ("self_discharge_v_per_day",),
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The last reading under one name, and the test that made it."""
+
+    check: Check
+    test: Record
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str
+    evidence: tuple[Evidence, ...]
+
+    @property
+    def result(self) -> str:
+        checks = [one.check for one in self.evidence]
+        if not checks:
+            return "not performed"
+        if not all(check.passed for check in checks):
+            return "failed"
+        limited = any(check.low is not None or check.high is not None for check in checks)
+        return "passed" if limited else "measured"
+
+
+@dataclass(frozen=True)
+class Dossier:
+    trials: list[Trial]  # oldest first, at least one
+    basis: Basis
+
+    @property
+    def trial(self) -> Trial:
+        return deciding(self.trials)
+
+    @property
+    def record(self) -> Record:
+        """The result that stands."""
+        return self.trial.current
+
+    @property
+    def serial(self) -> str:
+        return self.record.serial
+
+    @property
+    def recipe(self) -> Recipe:
+        return self.basis.recipes[self.record.recipe_id]
+
+    @property
+    def simulated(self) -> bool:
+        return self.record.origin is Origin.SIMULATED
+
+    @cached_property
+    def evidence(self) -> dict[str, Evidence]:
+        """By name, so that a later test which left a check out cannot hide that it failed."""
+        return {
+            check.name: Evidence(check, trial.original)
+            for trial in self.trials
+            for record in trial.records
+            for check in record.checks
+        }
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        def matching(patterns: tuple[str, ...]) -> tuple[Evidence, ...]:
+            named = self.evidence.items()
+            return tuple(one for name, one in named if any(fnmatchcase(name, p) for p in patterns))
+
+        return [Finding(title, matching(patterns)) for title, patterns in UL_1974.items()]
+
+    @property
+    def failed(self) -> list[str]:
+        return [finding.title for finding in self.findings if finding.result == "failed"]

@@ -1,0 +1,108 @@
+"""Page one of a batch's report: what came out, why the rest did not, and whether to trust it."""
+
+from station.records.outcomes import Outcome
+from station.reports import plots
+from station.reports.batch import Batch
+from station.reports.document import Bar, Block, Cell, Charts, Heading, Notice, Table, Text, Tiles
+from station.reports.figures import Figures, Spread
+from station.reports.wording import SIMULATED, counted, fixed, moment, outcome_text
+
+MAX_REASONS = 6
+
+
+def summary(batch: Batch, figures: Figures) -> list[Block]:
+    rejected = batch.outcomes[Outcome.REJECTED]
+    undecided = len(batch.modules) - batch.graded - rejected
+    tiles = [
+        (Text(f"{len(batch.modules):,}"), "module" if len(batch.modules) == 1 else "modules"),
+        (Text(fixed(batch.first_pass_yield_percent, 1, "%")), "first-pass yield"),
+        (Text(fixed(batch.yield_percent, 1, "%")), "final yield"),
+        (Text(f"{rejected:,}", "bad" if rejected else "plain"), "rejected"),
+        (Text(f"{undecided:,}", "warning" if undecided else "plain"), "still undecided"),
+    ]
+    return [
+        Text(_scope(batch), "quiet"),
+        *_notices(batch),
+        Tiles(tiles),
+        *_findings(batch, figures),
+        Heading("Grades"),
+        _grades(batch),
+        Heading("Why modules have no grade"),
+        reasons(batch, MAX_REASONS) if batch.reasons else Text("No module was refused a grade."),
+        Heading("State of health and resistance"),
+        Charts([plots.soh_histogram(batch), plots.resistance_histogram(batch)]),
+    ]
+
+
+def reasons(batch: Batch, limit: int | None = None) -> Table:
+    every = batch.reasons
+    rows: list[list[Cell]] = []
+    for reason, count in every[:limit]:
+        outcome = outcome_text(reason.outcome)
+        bar = Bar(count / every[0][1], outcome.tone)
+        rows.append([reason.headline, outcome, *_count(batch, count), bar])
+    if rest := every[len(rows) :]:
+        others = f"{counted(len(rest), 'other reason')}, listed later"
+        rows.append([others, "", *_count(batch, sum(count for _, count in rest)), ""])
+    return Table(["Reason", "Outcome", ">Modules", ">Share", ""], [35, 19, 11, 10, 25], rows)
+
+
+def _scope(batch: Batch) -> str:
+    start = min(record.started_utc for record in batch.tests)
+    end = max(record.finished_utc for record in batch.tests)
+    said = f"{counted(len(batch.tests), 'test')}, {moment(start)} to {moment(end)} UTC."
+    if batch.retested:
+        said += f" Tested more than once: {counted(batch.retested, 'module')}."
+    if batch.revised:
+        said += f" Rescored or overridden: {counted(batch.revised, 'result')}."
+    return f"{said} Each module counts once, by its last result."
+
+
+def _notices(batch: Batch) -> list[Block]:
+    notices: list[Block] = [SIMULATED] if batch.simulated else []
+    if batch.provisional:
+        said = f"The SOH of {counted(batch.provisional, 'module')} comes from resistance alone"
+        notices.append(Notice("Provisional.", f"{said}, with no trained model."))
+    return notices
+
+
+def _findings(batch: Batch, figures: Figures) -> list[Block]:
+    tested = [margin for margin in figures.margins.values() if margin.spread.values]
+    over = [
+        f"{m.title.removesuffix(', %')} in {counted(m.failed, 'test')}" for m in tested if m.failed
+    ]
+    if over:
+        quality = Text(f"Over the limit, and given no grade: {'; '.join(over)}.", "warning")
+    elif tested:
+        quality = Text("Every sweep was within its limits.", "good")
+    else:
+        quality = Text("No sweep was completed.", "quiet")
+    if not figures.charted_points:
+        control = Text("Too few tests for control limits.", "quiet")
+    elif figures.signals:
+        control = Text(
+            f"Rules are broken at {figures.signals:,} of {figures.charted_points:,} points; "
+            f"chance alone would give about {figures.signals_by_chance:.0f}.",
+            "warning" if figures.signals > 2 * figures.signals_by_chance else "plain",
+        )
+    else:
+        control = Text("No point breaks a rule.", "good")
+    return [Table(["", ""], [18, 82], [["Measurement", quality], ["Control charts", control]])]
+
+
+def _grades(batch: Batch) -> Table:
+    rows: list[list[Cell]] = []
+    for name, count in batch.grades:
+        found = [record.assessment for record in batch.modules if record.assessment.grade == name]
+        soh_percent = Spread.of(one.soh_percent for one in found)
+        low, high = (fixed(soh_percent.percentile(end)) for end in (0, 100))
+        span = f"{low} %" if low == high else f"{low} to {high} %"
+        bar = Bar(count / len(batch.modules), "good")
+        rows.append([f"Grade {name}", span * bool(soh_percent.values), *_count(batch, count), bar])
+    if rest := len(batch.modules) - batch.graded:
+        rows.append(["No grade", "", *_count(batch, rest), Bar(rest / len(batch.modules), "quiet")])
+    return Table(["Grade", "Estimated SOH", ">Modules", ">Share", ""], [35, 19, 11, 10, 25], rows)
+
+
+def _count(batch: Batch, count: int) -> list[Cell]:
+    return [f"{count:,}", fixed(batch.share_percent(count), 1, "%")]
