@@ -12,6 +12,10 @@ DEFAULT_DATA = Path("regrade-data")
 Data = Annotated[
     Path, typer.Option("--data", envvar="REGRADE_DATA", metavar="DIR", help="The station's folder.")
 ]
+# So that a script can pass --data to every command alike.
+UnusedData = Annotated[Path | None, typer.Option("--data", hidden=True)]
+MinHz = Annotated[float | None, typer.Option("--min-hz", min=0, help="Leave out lower points.")]
+MaxHz = Annotated[float | None, typer.Option("--max-hz", min=0, help="Leave out higher points.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 RecipeName = Annotated[
     str | None, typer.Option("--recipe", help="A recipe's name or file. [default: the station's]")

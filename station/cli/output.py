@@ -30,7 +30,11 @@ def tell(text: str) -> None:
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(_finite(document), indent=1, allow_nan=False, default=str))
+    print(json_text(document))
+
+
+def json_text(document: object) -> str:
+    return json.dumps(_finite(document), indent=1, allow_nan=False, default=str)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str | Text]]) -> None:

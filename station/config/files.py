@@ -87,7 +87,7 @@ def parse(document: Mapping[str, Any], kind: type[T], source: str) -> T:
         raise InputError(f"{source}: {'; '.join(problems)}") from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -95,8 +95,12 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: is larger than the {MAX_BYTES:,} bytes allowed for settings")
+    return _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(_decode(raw).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
 

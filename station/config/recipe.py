@@ -126,7 +126,16 @@ class Health(Table):
     audit_percent: Percent = 2.0  # of graded modules go on to a capacity test
 
 
+class NewUnit(Table):
+    """A known-good unit as one arc. Damage hints compare with it."""
+
+    r_s_ohm: Positive
+    c_p_f: Positive | None = None
+    rms_percent: Positive | None = None
+
+
 class Range(Table):
+    new: float | None = None  # the known-good units' own value, for the reader
     min: float | None = None
     max: float | None = None
 
@@ -164,6 +173,7 @@ class Recipe(File):
     quality: Quality = Quality()
     circuit: Circuit = Circuit()
     health: Health | None = None
+    new_unit: NewUnit | None = None
     acceptance: dict[str, Range] = Field(default={})  # limits on fitted parameters
     grades: list[Grade] = Field(min_length=1)
     bins: Bins = Bins()

@@ -32,7 +32,8 @@ def draw(recipe: Recipe, serial: str, seed: int = 0, soh_percent: float | None =
 
     fade = max(0.0, 1 - soh_percent / 100)
     if kind.chemistry == "supercapacitor":
-        series, terms = _porous_electrode(rng)
+        farad = 3600 * kind.capacity_ah * soh_percent / 100 / np.ptp(table_v) / kind.series
+        series, terms = _porous_electrode(rng, float(kind.resistance_ohm * farad))
     else:
         series, terms = _aged_electrodes(rng, fade, temperature_c, soc)
     cell_ohm = kind.resistance_ohm / kind.series * rng.normal(1, 0.015, kind.series)
@@ -78,11 +79,12 @@ def _aged_electrodes(
     return 0.56 * grown(1.2) * colder(800), terms
 
 
-def _porous_electrode(rng: np.random.Generator) -> tuple[float, FloatArray]:
+def _porous_electrode(rng: np.random.Generator, rc_s: float) -> tuple[float, FloatArray]:
     """A supercapacitor's pores: a transmission line, whose k-th mode has 1/k² of R and of τ."""
-    modes = np.arange(1, 40) ** -2.0
-    terms = sum(share * _arc(0.15 * share, 0.3) for share in modes)
-    return 0.7 * rng.lognormal(0, 0.03), 0.3 * rng.lognormal(0, 0.03) * np.asarray(terms)
+    first = 0.27 * rng.lognormal(0, 0.03)
+    modes = first / np.arange(1, 40) ** 2
+    terms = sum(share * _arc(share * rc_s / 2, 0.3) for share in modes)
+    return 0.7 * rng.lognormal(0, 0.03), np.asarray(terms)
 
 
 def _arc(tau_s: float, width: float) -> FloatArray:

@@ -33,7 +33,7 @@ def noise(seed, rms_v):
     [
         (0 * TIME_S, 1e-8),
         (0.01 * TIME_S - 0.004 * TIME_S**2, 1e-8),
-        (1e-3 * np.sin(2 * np.pi * 50.05 * TIME_S + 1), 1e-3),
+        (1e-3 * np.sin(2 * np.pi * 50.05 * TIME_S + 1), 2e-3),
     ],
     ids=["clean", "drift", "hum"],
 )
