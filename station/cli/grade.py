@@ -18,6 +18,7 @@ from station.cli.results import print_result, print_results, result_json
 from station.config.folder import Folder
 from station.sequence.imported import grade_imported
 from station.sequence.request import Request
+from station.sequence.shelving import shelved
 
 app = new_app()
 
@@ -67,6 +68,8 @@ def grade(
         for request, spectrum, source in bars.track(jobs, description="Grading"):
             known = _conditions(labels.get(spectrum.id))
             record = grade_imported(request, spectrum, known, in_force, source, datetime.now(UTC))
+            found = shelved(records, rules, record.measurement.spectrum, record.assessment)
+            record = record.model_copy(update={"assessment": found})
             records.results.add(record, rules)
             graded.append(record)
     if json:

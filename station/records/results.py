@@ -7,6 +7,7 @@ from sqlite_utils import Database
 
 from station.config.files import parse
 from station.config.recipe import Recipe
+from station.records.latest import follow
 from station.records.record import Origin, Record
 from station.records.store import Store
 
@@ -91,7 +92,13 @@ class Results:
                 "document": record.model_dump_json(),
             }
         )
+        follow(db, last_number(db), record)
         db.execute("DELETE FROM running WHERE id = ?", [record.id])
+
+
+def last_number(db: Database) -> int:
+    """Of the newest result, or 0. It orders other events among the results."""
+    return int(db.execute("SELECT coalesce(max(number), 0) FROM results").fetchone()[0])
 
 
 def _keep_recipe(db: Database, recipe: Recipe) -> None:

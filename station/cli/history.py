@@ -1,0 +1,70 @@
+"""`regrade history`"""
+
+from typing import Annotated, Any
+
+import typer
+
+from grading.errors import InputError
+from station.assembly import open_records
+from station.cli import options, stockroom
+from station.cli.invocation import new_app
+from station.cli.output import number, print_table, say
+from station.cli.results import result_json
+from station.config.folder import Folder
+from station.records.history import Event, History, history_of
+from station.sequence.request import clean_name
+
+app = new_app()
+
+
+@app.command()
+def history(
+    serial: Annotated[str, typer.Argument(help="The module's serial number.")],
+    simulated: stockroom.World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Show a module's tests, moves and packs, and where it is now."""
+    found = _find(Folder(data), clean_name("serial", serial), simulated)
+    now = found.now
+    if json:
+        document: dict[str, object] = {
+            "serial": now.serial,
+            "recipe": now.recipe,
+            "status": found.status,
+            "available": now.bar is None,
+            "bin": None if now.state == "shipped" else now.bin,
+            "pack": now.pack,
+            "events": [_event_json(event) for event in found.events],
+        }
+        stockroom.print_marked_json(document, found.simulated)
+        return
+    print_table(["UTC", "Event", "By", "Batch", ">SOH %", "Detail"], map(_row, found.events))
+    say(f"{now.serial}, {now.recipe}: {found.status}.")
+    stockroom.say_if_simulated(found.simulated)
+
+
+def _find(folder: Folder, serial: str, simulated: bool | None) -> History:
+    for world in stockroom.worlds(folder, simulated):
+        with open_records(folder, simulated=world) as records:
+            if found := history_of(records.store, serial):
+                return found
+    raise InputError(f'{folder.path} has no record of "{serial}": check the serial, or name --data')
+
+
+def _event_json(event: Event) -> dict[str, Any]:
+    fields = {name: value for name, value in vars(event).items() if name != "record"}
+    result = result_json(event.record) if event.record else None
+    return fields | {"at_utc": event.at_utc.isoformat(), "result": result}
+
+
+def _row(event: Event) -> list[str]:
+    record = event.record
+    return [
+        f"{event.at_utc:%Y-%m-%d %H:%M}",
+        event.kind,
+        event.operator,
+        record.batch if record else "",
+        number(record.assessment.soh_percent) if record else "",
+        event.detail + (f" (bin map {event.bin_map})" if event.bin_map else ""),
+    ]

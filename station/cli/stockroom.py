@@ -1,0 +1,131 @@
+"""What the commands about stock have in common."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+from grading.errors import InputError
+from grading.matching import String, pick_list
+from station.assembly import open_records
+from station.cli import options
+from station.cli.output import number, print_json, print_table, say
+from station.cli.results import SIMULATED
+from station.config.folder import Folder
+from station.records import Records
+from station.records.stock import Stock
+from station.sequence.request import clean_name
+
+LARGEST_NUMBER = 2**31
+# Laying out a ruled table takes a millisecond a row, so a longer one is printed plainly.
+_MAX_RULED_ROWS = 300
+
+World = Annotated[
+    bool | None, typer.Option("--simulated/--real", help="Which records. [default: real first]")
+]
+ModuleType = Annotated[
+    str | None, typer.Option("--recipe", help="A recipe's name or file. [default: all in stock]")
+]
+Parallel = Annotated[int, typer.Option(min=1, help="Modules in parallel at each position.")]
+Note = Annotated[str | None, typer.Option(help="An order or a customer, for the record.")]
+
+
+def worlds(folder: Folder, simulated: bool | None) -> list[bool]:
+    """Which databases to look in, real before simulated."""
+    wanted = (False, True) if simulated is None else (simulated,)
+    return [world for world in wanted if folder.records_path(world).exists()]
+
+
+@contextmanager
+def open_stock(folder: Folder, simulated: bool | None) -> Iterator[Records]:
+    """The first database that holds a module."""
+    for world in worlds(folder, simulated):
+        with open_records(folder, simulated=world) as records:
+            if not Stock(records.store).is_empty():
+                yield records
+                return
+    kind = {None: "", True: "simulated ", False: "real "}[simulated]
+    raise InputError(f"{folder.path} holds no {kind}stock: test some modules, or name --data")
+
+
+def signature(operator: str | None) -> str:
+    return clean_name("operator", options.operator_or_login(operator))
+
+
+def clean_note(note: str | None) -> str | None:
+    return None if note is None else clean_name("note", note)
+
+
+def print_marked_json(document: dict[str, object], simulated: bool) -> None:
+    print_json(document | {"simulated": simulated})
+
+
+def say_if_simulated(simulated: bool) -> None:
+    if simulated:
+        say(SIMULATED)
+
+
+def print_rows(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A table of any length. A heading that starts with ">" is of a right-aligned column."""
+    if len(rows) <= _MAX_RULED_ROWS:
+        print_table(headings, rows)
+        return
+    lines = [[heading.lstrip(">") for heading in headings], *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    pads = [str.rjust if heading.startswith(">") else str.ljust for heading in headings]
+    print()
+    for line in lines:
+        cells = (pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
+        print("  ".join(cells).rstrip())
+    print()
+
+
+def milli(value: float | None, digits: int) -> str:
+    return number(None if value is None else 1000 * value, digits)
+
+
+def print_strings(title: str, strings: dict[int, String]) -> None:
+    """A line for each string, then the pick list: bin by bin, with positions and balancing."""
+    print_rows(
+        [
+            f">{title}",
+            "Type",
+            ">Least Ah",
+            ">kWh",
+            ">Ah spread %",
+            ">Ω spread %",
+            ">Spread mV",
+            ">Balance to V",
+        ],
+        [
+            [
+                str(key),
+                string.module_type or "-",
+                number(string.least_capacity_ah, 2),
+                number(string.usable_kwh, 2),
+                number(string.capacity_spread_percent),
+                number(string.resistance_spread_percent),
+                milli(string.voltage_spread_v, 1),
+                number(string.balance_to_v, 3),
+            ]
+            for key, string in strings.items()
+        ],
+    )
+    say("Pick list. Position 3.2 is the second module of the third group from the negative end.")
+    print_rows(
+        [">Bin", "Serial", f">{title}", ">Position", ">Ah", ">mΩ", ">Raise mV", ">Charge Ah"],
+        [
+            [
+                str(place.module.bin or "-"),
+                place.module.serial,
+                str(key),
+                f"{place.series_position}.{place.parallel_position}",
+                number(place.module.capacity_ah, 2),
+                milli(place.module.resistance_ohm, 3),
+                milli(place.raise_by_v, 1),
+                number(place.charge_ah, 2),
+            ]
+            for key, place in pick_list(strings)
+        ],
+    )

@@ -1,0 +1,62 @@
+"""Keeps the table `modules`: a narrow row for each serial, from its last record.
+
+Stock is read from it, so that no JSON document is opened, however many records there are.
+"""
+
+from sqlite_utils import Database
+
+from grading.matching import Traits, spectrum_shape
+from grading.spectrum import Spectrum
+from station.records.record import Assessment, Record
+
+
+def traits_of(assessment: Assessment, spectrum: Spectrum | None) -> Traits | None:
+    """What a graded module is binned by. None without a grade, or without an SOH."""
+    soh_percent = assessment.low_percent
+    if soh_percent is None:
+        assured = (c.value for c in assessment.checks if c.name == "assured_soh_percent")
+        soh_percent = next(assured, None)
+    if assessment.reason or soh_percent is None:
+        return None
+    shape = spectrum_shape(spectrum) if spectrum else None
+    return Traits(soh_percent, assessment.resistance_ohm, *(shape or ()))
+
+
+def follow(db: Database, number: int, record: Record) -> None:
+    """Bring a serial's row up to date, in the transaction that adds the result `number`."""
+    found, test_number = record.assessment, _test_number(db, number, record)
+    shelf = found.bin
+    sql = "SELECT test_number, bin FROM modules WHERE serial = ?"
+    if before := db.execute(sql, [record.serial]).fetchone():
+        if test_number < before[0]:
+            return  # an old spectrum, graded again, does not undo a later test
+        if test_number == before[0]:
+            shelf = before[1] or shelf  # nobody had the module in hand, so it has not moved
+    traits = traits_of(found, record.measurement.spectrum)
+    row = {
+        "serial": record.serial,
+        "record_id": record.id,
+        "test_number": test_number,
+        "recipe": record.recipe,
+        "recipe_id": record.recipe_id,
+        "outcome": record.outcome.value,
+        "reason": found.reason and found.reason.value,
+        "grade": found.grade,
+        "provisional": int(found.provisional),
+        "rest_voltage_v": record.measurement.rest_voltage_v,
+        "bin": shelf,
+        "recorded_bin": found.bin,
+        **(traits._asdict() if traits else {}),
+    }
+    db.execute(
+        f"INSERT OR REPLACE INTO modules ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
+    )
+
+
+def _test_number(db: Database, number: int, record: Record) -> int:
+    """The result that first held this record's measurement."""
+    sql = "SELECT number, supersedes FROM results WHERE id = ? AND number < ?"
+    earlier = record.supersedes
+    while earlier and (row := db.execute(sql, [earlier, number]).fetchone()):
+        number, earlier = row
+    return number

@@ -1,0 +1,85 @@
+"""Gathers what a match draws on, for the command line and the screen alike."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from grading.errors import InputError
+from grading.matching import Lot, Order, String, limits_broken, module_voltage_v, read_stock, wire
+from station.config.folder import Folder
+from station.config.recipe import Recipe
+from station.records import Records
+from station.records.outcomes import Outcome
+from station.records.stock import Stock, lot_of
+
+
+def stock_recipes(records: Records, folder: Folder, name: str | None = None) -> list[Recipe]:
+    """The recipe named, or that of each type in stock: the folder's file, else as last tested."""
+    tested = Stock(records.store).last_recipes()
+    if name is not None and name not in tested:
+        recipe = folder.recipe(name)
+        if recipe.name not in tested:
+            known = ", ".join(tested) or "none"
+            raise InputError(f'no module was tested as "{recipe.name}"; the types are: {known}')
+        return [recipe]
+    return [_as_it_stands(folder, last) for last in tested.values() if name in (None, last.name)]
+
+
+def station_lots(records: Records, folder: Folder, recipe: str | None = None) -> list[Lot]:
+    stock = Stock(records.store)
+    return [stock.lot(rules) for rules in stock_recipes(records, folder, recipe)]
+
+
+def sheet_lots(path: Path, recipe: Recipe | None, records: Records | None) -> list[Lot]:
+    """A spreadsheet's stock, less what the station knows to be rejected or in a pack."""
+    lots = read_stock(path)
+    if recipe:
+        named = [lot for lot in lots if lot.name == recipe.name or len(lots) == 1]
+        if not named:
+            kinds = ", ".join(f'"{lot.name}"' for lot in lots if lot.name)
+            raise InputError(f'{path} has the types {kinds}, and none is "{recipe.name}"')
+        lots = [lot_of(recipe, lot.modules, dict(lot.left_out)) for lot in named]
+        _refuse_foreign_voltages(path, lots[0], recipe)
+    items = Stock(records.store).items() if records else []
+    barred = {i.serial: i.bar for i in items if i.bar and (i.pack or i.outcome == Outcome.REJECTED)}
+    return [lot.without(barred) for lot in lots]
+
+
+def chosen_string(records: Records, folder: Folder, serials: Sequence[str], order: Order) -> String:
+    """A string of modules that someone picked, held to the same rules as a matched one."""
+    if len(serials) != order.size:
+        raise InputError(f"{order.shape} takes {order.size} modules, not {len(serials)}")
+    serial, times = Counter(serials).most_common(1)[0]
+    if times > 1:
+        raise InputError(f'"{serial}" is named {times} times')
+    stock, items = Stock(records.store), []
+    for serial in serials:
+        if (item := stock.item(serial)) is None:
+            raise InputError(f'"{serial}" has never been tested here')
+        items.append(item)
+    [recipe] = stock_recipes(records, folder, items[0].recipe)
+    for item in items:
+        if bar := item.bar or stock.other_type(item, recipe):
+            raise InputError(f'"{item.serial}" cannot go into a pack ({bar})')
+    lot = lot_of(recipe, [stock.module(item) for item in items], {})
+    if broken := limits_broken(lot.modules, order.limits_on(lot)):
+        raise InputError(f"these modules do not match: {'; '.join(broken)}")
+    return wire(lot.modules, lot, order, module_voltage_v(lot, order))
+
+
+def _as_it_stands(folder: Folder, last: Recipe) -> Recipe:
+    try:
+        folder.find("recipes", last.name)
+    except InputError:
+        return last
+    return folder.recipe(last.name)
+
+
+def _refuse_foreign_voltages(path: Path, lot: Lot, recipe: Recipe) -> None:
+    for module in lot.modules:
+        if module.ocv_v is not None and not recipe.min_v <= module.ocv_v <= recipe.max_v:
+            raise InputError(
+                f'{path}: "{module.serial}" rests at {module.ocv_v:g} V, outside the '
+                f"{recipe.min_v:g} to {recipe.max_v:g} V of {recipe.name}.toml: is this the right "
+                "recipe? If so, take the module out"
+            )
