@@ -3,7 +3,7 @@
 import csv
 import sys
 from contextlib import closing
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from ipaddress import ip_address
 from typing import Annotated
 
@@ -29,15 +29,23 @@ REPLY_TIMEOUT_S = 2.0
 @app.command()
 def tags(
     channels: Annotated[int, typer.Option(min=1, max=MAX_CHANNELS)] = MAX_CHANNELS,
+    reasons: Annotated[
+        bool, typer.Option("--reasons", help="List the reason codes of a result instead.")
+    ] = False,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
     """Print the register map as CSV. It is the same for every station."""
     rows = [asdict(tag) for tag in tag_list.tags(channels)]
+    if reasons:
+        rows = [
+            {"code": r.code, "outcome": r.outcome, "headline": r.headline, "advice": r.advice}
+            for r in Reason
+        ]
     if json:
-        print_json({"tags": rows})
+        print_json({"reasons" if reasons else "tags": rows})
         return
-    writer = csv.DictWriter(sys.stdout, [f.name for f in fields(tag_list.Tag)], lineterminator="\n")
+    writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
 
