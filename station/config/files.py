@@ -4,6 +4,7 @@ import codecs
 import difflib
 import hashlib
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -11,7 +12,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
-from grading.errors import InputError
+from grading.errors import InputError, InputWarning
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
@@ -95,7 +96,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: is larger than the {MAX_BYTES:,} bytes allowed for settings")
-    return _decode(raw).replace("\r\n", "\n").replace("\r", "\n")
+    return _decode(raw, path).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -105,13 +106,19 @@ def _read(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     """Text as Windows editors save it. Keys and numbers are ASCII in every code page."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
+        warnings.warn(
+            f"{path} is not UTF-8, so it is read as Windows-1252: save it as UTF-8 if a name in it "
+            "looks wrong",
+            InputWarning,
+            stacklevel=1,
+        )
         return raw.decode("cp1252", errors="replace")
 
 

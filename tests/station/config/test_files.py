@@ -1,6 +1,8 @@
+from contextlib import nullcontext
+
 import pytest
 
-from grading.errors import InputError
+from grading.errors import InputError, InputWarning
 from station.config.files import load
 from station.config.fixture import Fixture
 from station.config.folder import SHIPPED, Folder
@@ -90,7 +92,9 @@ def test_a_bad_fixture_is_refused_by_file_and_key(tmp_path, old, new, said):
 def test_a_recipe_saved_on_windows_reads_the_same(tmp_path, encoding):
     path = tmp_path / "pouch-4s.toml"
     path.write_bytes(("# 25 °C\n" + POUCH).replace("\n", "\r\n").encode(encoding))
-    assert load(path, Recipe) == rigs.recipe()
+    guessed = pytest.warns(InputWarning, match="not UTF-8")
+    with guessed if encoding == "cp1252" else nullcontext():
+        assert load(path, Recipe) == rigs.recipe()
 
 
 def test_an_oversized_or_missing_file_is_refused(tmp_path):
