@@ -1,1 +1,1 @@
-"""The mathematics of charge: state of charge from rest voltage."""
+"""The mathematics of charge: SOC, the response to a load, charge time and equalising."""
