@@ -1,6 +1,6 @@
 """PLC cycles over four simulated channels, with dropped connections, repeated writes and kills.
 
-python -m tests.benchmarks.plc [--cycles 1000] [--kills 3] [--pace inf]
+python -m tests.benchmarks.plc [--cycles 1000] [--kills 3] [--pace 6]
 
 Each result that a PLC took is compared with the database. A separate process times register reads,
 and between them the same exchange with a process that does nothing else: the machine's own floor.
@@ -21,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
+from station.cli.serve import DEFAULT_PACE
 from station.records import Records
 from tests.station.plc.served import BUSY, DONE, START, block, serving, words
 
@@ -166,7 +167,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cycles", type=int, default=1000)
     parser.add_argument("--kills", type=int, default=3)
-    parser.add_argument("--pace", default="inf")
+    parser.add_argument("--pace", default=DEFAULT_PACE)
     options = parser.parse_args()
     context = multiprocessing.get_context("spawn")
     port, stop, results = context.Value("i"), context.Event(), context.Queue()
