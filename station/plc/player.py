@@ -118,9 +118,11 @@ class Player:
                 self._base + address, count=count, device_id=self._unit
             )
         except (ModbusException, OSError):
+            wired = isinstance(self._client, ModbusSerialClient)
+            suspect = "the cable and [modbus.rtu]" if wired else "the port and modbus.allow"
             raise DeviceError(
-                "the station does not answer: is `regrade serve` running there, "
-                "and does modbus.allow list this computer?"
+                f"the station does not answer at {self._client.comm_params.host}: check that "
+                f"`regrade serve` is running, then {suspect} in station.toml"
             ) from None
         if reply.isError():
             raise InputError(f"the station has no channel {self._channel}")
