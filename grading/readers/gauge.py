@@ -17,7 +17,7 @@ from grading.readers.numbers import is_number
 from grading.readers.sheets import Row, Sheet
 from grading.readers.table import Table, listed
 
-MAX_READINGS = 100_000
+MAX_READINGS = 20_000
 
 _PART = "part|sample|serial|sn|module|unit|item|specimen|piece|battery|cell|teil"
 _OPERATOR = "operator|appraiser|inspector|technician|tester|assessor|person|op|prüfer"
@@ -56,19 +56,24 @@ def read_gauge(path: str | Path, value: str | None = None) -> list[Reading]:
     lines: dict[tuple[str, ...], int] = {}
     names: dict[str, str] = {}
     spellings: dict[str, str] = {}
-    for row in table:
-        if not _holds_readings(row, keys, slots):
-            continue
-        names = _names(row, keys, names)
+    rows = list(
+        islice((row for row in table if _holds_readings(row, keys, slots)), MAX_READINGS + 1)
+    )
+    if len(rows) * len(slots) > MAX_READINGS:
+        raise table.notices.error(f"has more than {MAX_READINGS} readings; give one study")
+    # A name that is written once, or merged, holds for the rows below. A lone gap is a slip.
+    filled = {key: sum(bool(row.cell(c.index)) for row in rows) for key, c in keys.items()}
+    merged = {key for key in keys if filled[key] <= len(rows) / 2}
+    for row in rows:
+        names = _names(row, keys, names, merged)
         if "trial" in keys and (first := lines.setdefault((*names.values(),), row.line)) < row.line:
             said = ", ".join(f"{key} {quoted(name)}" for key, name in names.items())
-            raise table.notices.error(f"{said} is given at {first} already; correct one", row.line)
+            where = f"{table.notices.line_word} {first}"
+            raise table.notices.error(f"{said} is given in {where} too; correct one", row.line)
         for slot in slots:
             operator = slot.operator or names.get("operator", "")
             operator = spellings.setdefault(operator.casefold(), operator)
             readings.append(Reading(slot.part or names["part"], operator, slot.column.number(row)))
-        if len(readings) > MAX_READINGS:
-            raise table.notices.error(f"has more than {MAX_READINGS} readings; give one study")
     return readings
 
 
@@ -107,6 +112,9 @@ def _with_both_heading_rows(sheet: Sheet, layout: Layout) -> tuple[Table, list[s
     if below is None:
         raise table.notices.error("has headings but no rows; add the rows below them")
     upper = [heading.text for heading in layout.headings]
+    # Beside "Appraiser" and "Trial", the word "Part" may span the numbers of the parts.
+    if len(keys) > 1 and _key_of(layout.headings[keys[-1]]) == "part" and _spans(upper, keys[-1]):
+        keys.pop()
     rest = [cell for i, cell in enumerate(below.cells) if cell and i not in keys]
     unnamed = all(not below.cell(i) or _key_of(parse_heading(below.cell(i))) for i in keys)
     if unnamed and len(rest) > 1:
@@ -120,6 +128,10 @@ def _with_both_heading_rows(sheet: Sheet, layout: Layout) -> tuple[Table, list[s
     for i in range(len(layout.headings)):
         spans.append("" if i in keys else "".join(upper[i : i + 1]) or spans[-1])
     return Table(sheet, layout), spans[1:]
+
+
+def _spans(cells: list[str], index: int) -> bool:
+    return not "".join(cells[index + 1 : index + 2])
 
 
 def _key_columns(table: Table) -> dict[str, Column]:
@@ -201,14 +213,17 @@ def _holds_readings(row: Row, keys: dict[str, Column], slots: list[_Slot]) -> bo
     return len(slots) == 1 or any(row.cell(s.column.index) for s in slots) or filled_width(row) > 1
 
 
-def _names(row: Row, keys: dict[str, Column], before: dict[str, str]) -> dict[str, str]:
-    """A name that is written once, or merged, holds for the rows below it."""
+def _names(
+    row: Row, keys: dict[str, Column], before: dict[str, str], merged: set[str]
+) -> dict[str, str]:
     names = {}
     for key, column in keys.items():
         if key == "operator and trial":
             # "A 1", then "2", "3"
             operator = column.text(row).rstrip("0123456789").strip(" -_/.")
             names["operator"] = operator or before.get("operator", "")
+        elif key in merged and key in before:
+            names[key] = column.optional_text(row) or before[key]
         else:
-            names[key] = column.optional_text(row) or before.get(key) or column.text(row)
+            names[key] = column.text(row)
     return names

@@ -10,7 +10,6 @@ from station.cli.invocation import new_app
 from station.cli.output import print_json, say
 from station.cli.results import SIMULATED, result_json
 from station.config.folder import Folder
-from station.reports.certificate import is_certified
 from station.reports.dossier import Dossier
 from station.reports.papers import DOCUMENT_FORMATS, certificate_paper
 
@@ -40,7 +39,7 @@ def certificate(
             path = paperwork.put(certificate_paper(dossier, one), out, folder)
             written.append(_json(dossier, path))
             if not json:
-                kind = "certificate" if is_certified(dossier) else "no certificate; test record"
+                kind = "certificate" if dossier.certified else "no certificate; test record"
                 mark = " (provisional)" * dossier.record.assessment.provisional
                 say(f"{dossier.serial}: {kind}{mark}: {path}")
     if json:
@@ -55,10 +54,16 @@ def _json(dossier: Dossier, path: Path) -> dict[str, Any]:
             "check": finding.title,
             "result": finding.result,
             "readings": [
-                one.check.model_dump() | {"record_id": one.test.id} for one in finding.evidence
+                one.check.model_dump()
+                | {"made_utc": one.made_utc.isoformat(), "source": one.source}
+                for one in finding.evidence
             ],
         }
         for finding in dossier.findings
     ]
-    certified = is_certified(dossier)
-    return {"path": path, "certified": certified, **result_json(dossier.record), "checks": checks}
+    return {
+        "path": path,
+        "certified": dossier.certified,
+        **result_json(dossier.record),
+        "checks": checks,
+    }

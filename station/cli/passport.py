@@ -1,6 +1,6 @@
 """`regrade passport`"""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -34,7 +34,7 @@ def export(
     dossiers = paperwork.chosen_modules(folder, serials, batch, simulated)
     paperwork.require_room(out, len(dossiers))
     paperwork.chosen_formats(None, out, ["json"])
-    written = [
+    written: list[dict[str, Any]] = [
         {"path": paperwork.put(passport_paper(dossier, original), out, folder)}
         | passport(dossier, original)
         for dossier in dossiers

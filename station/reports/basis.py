@@ -32,6 +32,6 @@ class Basis:
                 basis.daily_checks[calibration_id] = kept.calibrations.checks_of(calibration_id)
         for recipe, model_id in {(record.recipe, record.assessment.model_id) for record in records}:
             if model_id:
-                with suppress(InputError):  # a model given as a file is known by its id alone
+                with suppress(InputError):  # given as a file, or unreadable: its id must do
                     basis.cards[model_id] = kept.models.get(recipe, model_id).card
         return basis

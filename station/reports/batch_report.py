@@ -35,11 +35,11 @@ def batch_report(batch: Batch, max_listed: int | None = None) -> Document:
     blocks = [
         *summary(batch, figures),
         *_measurements(batch, figures),
-        *_control(figures),
-        *_times(figures),
         Heading("Calibration and model in force"),
         Table(["", ""], [16, 84], in_force([*batch.tests, *batch.modules], batch.basis)),
         Text(NO_SUBSTITUTE, "quiet"),
+        *_control(figures),
+        *_times(figures),
     ]
     if len(batch.reasons) > MAX_REASONS:
         blocks += [Heading("Every reason for no grade"), reasons(batch)]
@@ -50,7 +50,7 @@ def batch_report(batch: Batch, max_listed: int | None = None) -> Document:
 def _measurements(batch: Batch, figures: Figures) -> list[Block]:
     margins = figures.margins
     thinned = max(len(batch.modules) - batch.graded, *dict(batch.grades).values(), 0)
-    rows = [
+    rows: list[list[Cell]] = [
         [
             margin.title,
             f"{len(margin.spread.values):,}",
@@ -67,7 +67,7 @@ def _measurements(batch: Batch, figures: Figures) -> list[Block]:
     if thinned > plots.MAX_CURVES_PER_GRADE:
         most = plots.MAX_CURVES_PER_GRADE
         blocks.append(Text(f"At most {most} curves of a grade, lowest to highest.", "quiet"))
-    spreads = {"Estimated SOH, %": figures.soh_percent, RESISTANCE: figures.resistance_milliohm}
+    spreads = {"SOH, %": figures.soh_percent, RESISTANCE: figures.resistance_milliohm}
     histograms = [margins["chi2_reduced"], margins["repeatability_percent"]]
     return [
         *blocks,

@@ -73,12 +73,8 @@ def certificate(dossier: Dossier) -> Document:
         *_history(dossier),
         Text(NO_SUBSTITUTE, "quiet"),
     ]
-    kind = "Module certificate" if is_certified(dossier) else "Test record, not a certificate"
+    kind = "Module certificate" if dossier.certified else "Test record, not a certificate"
     return Document(kind, dossier.serial, blocks, dossier.simulated, qr=dossier.serial)
-
-
-def is_certified(dossier: Dossier) -> bool:
-    return dossier.record.assessment.grade is not None and not dossier.failed
 
 
 def _notices(dossier: Dossier) -> list[Notice]:
@@ -113,11 +109,12 @@ def _tiles(dossier: Dossier) -> Tiles:
     result = verdict(found)
     if found.grade and dossier.failed:
         result = Text("Do not use", "bad")
+    span = interval(found)
     return Tiles(
         [
             (result, "result"),
             (Text(fixed(found.soh_percent, 1, "%")), "state of health"),
-            (Text(interval(found)), "90 % interval of SOH"),
+            (Text(span), "kind of SOH" if span.isalpha() else "90 % interval of SOH"),
             (Text(fixed(found.resistance_ohm, 2, "mΩ", 1e3)), "resistance at 1 Hz"),
         ]
     )
@@ -129,9 +126,9 @@ def _finding(finding: Finding) -> list[list[Cell]]:
     for one in finding.evidence:
         check = one.check
         name = f"{label(check.name)} " if len(finding.evidence) > 1 else ""
-        declared = ", as imported" if one.test.origin is Origin.IMPORTED else ""
+        declared = f", from {one.source}" if one.source else ""
         reading = Text(name + _reading(check) + declared, "plain" if check.passed else "bad")
-        rows.append(["", "", reading, _limits(check), day(one.test.finished_utc)])
+        rows.append(["", "", reading, _limits(check), day(one.made_utc)])
     first, *others = rows or [[""] * 5]
     return [[finding.title, result, *first[2:]], *others]
 

@@ -1,10 +1,12 @@
 """All that the station knows of one module, and which of UL 1974's checks that covers."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from fnmatch import fnmatchcase
 from functools import cached_property
 
 from station.config.recipe import Recipe
+from station.records.capacities import Capacity
 from station.records.record import Check, Origin, Record
 from station.reports.basis import Basis
 from station.reports.standing import Trial, deciding
@@ -25,10 +27,11 @@ UL_1974: dict[str, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Evidence:
-    """The last reading under one name, and the test that made it."""
+    """The last reading under one name."""
 
     check: Check
-    test: Record
+    made_utc: datetime
+    source: str | None  # where it came from, unless from a test on this station
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,8 @@ class Finding:
 class Dossier:
     trials: list[Trial]  # oldest first, at least one
     basis: Basis
+    bin: int | None = None  # where it stands now, which a move list may have changed
+    capacities: tuple[Capacity, ...] = ()  # reference tests, made here or entered from elsewhere
 
     @property
     def trial(self) -> Trial:
@@ -76,12 +81,20 @@ class Dossier:
     @cached_property
     def evidence(self) -> dict[str, Evidence]:
         """By name, so that a later test which left a check out cannot hide that it failed."""
-        return {
-            check.name: Evidence(check, trial.original)
+        found = {
+            check.name: Evidence(check, trial.original.finished_utc, record.source)
             for trial in self.trials
             for record in trial.records
             for check in record.checks
         }
+        if last := max(self.capacities, key=lambda one: one.measured_utc, default=None):
+            checked = found.get("capacity_ah")
+            if checked is None or (
+                checked.check.value != last.capacity_ah and checked.made_utc < last.measured_utc
+            ):
+                check = Check.within("capacity_ah", last.capacity_ah)
+                found[check.name] = Evidence(check, last.measured_utc, last.source)
+        return found
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -94,3 +107,7 @@ class Dossier:
     @property
     def failed(self) -> list[str]:
         return [finding.title for finding in self.findings if finding.result == "failed"]
+
+    @property
+    def certified(self) -> bool:
+        return self.record.assessment.grade is not None and not self.failed

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from station.config.recipe import Recipe
 from station.records.record import Record
 from station.reports.basis import Basis
-from station.reports.wording import counted, fixed, moment
+from station.reports.wording import counted, moment, significant
 
 MAX_NAMES = 8
 SHORT_ID = 8
@@ -77,7 +77,9 @@ def _calibration(calibration_id: str, records: Sequence[Record], basis: Basis) -
         return f"{said}, {len(failed)} FAILED, last on {moment(failed[-1].made_utc)} UTC"
     errors = [one for check in around for one in check.checks if one.value is not None]
     if worst := max(errors, key=lambda check: check.value or 0, default=None):
-        return f"{said} passed, off by {fixed(worst.value, 2)} % at most (limit {worst.high:g} %)"
+        return (
+            f"{said} passed, off by {significant(worst.value)} % at most (limit {worst.high:g} %)"
+        )
     return f"{said} passed"
 
 

@@ -117,8 +117,10 @@ def _lines(dossier: Dossier, size: Size, serial: str) -> list[Line]:
             facts[-1] += f" ({interval(found)})"
     if found.resistance_ohm is not None:
         facts.append(f"R {fixed(found.resistance_ohm, 2, 'mOhm', 1e3)}")
-    if found.bin and not (found.grade and dossier.failed):
-        facts.append(f"Bin {found.bin}")
+    if dossier.bin and dossier.certified:
+        facts.append(f"Bin {dossier.bin}")
+    elif found.reason and found.bin:
+        facts.append(f"To bin {found.bin}")
     module = dossier.recipe.module
     facts.append(f"{module.series}s {module.chemistry}, rated {module.capacity_ah:g} Ah")
     facts.append(f"Tested {day(dossier.trial.original.finished_utc)}")

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from grading.errors import InputError
 from station.config.folder import Folder
 from station.records import Records
+from station.records.capacities import Capacities
+from station.records.stock import Stock
 from station.reports.basis import Basis
 from station.reports.batch import Batch
 from station.reports.dossier import Dossier
@@ -25,7 +27,12 @@ def load_dossiers(records: Records, serials: Sequence[str]) -> list[Dossier]:
         if not history:
             raise InputError(f'{records.store.path} has no test of serial "{serial}"')
     basis = Basis.load(records, [record for history in histories for record in history])
-    return [Dossier(trials_of(history), basis) for history in histories]
+    dossiers = []
+    for serial, history in zip(serials, histories, strict=True):
+        item = Stock(records.store).item(serial)
+        capacities = tuple(Capacities(records.store).of_serial(serial))
+        dossiers.append(Dossier(trials_of(history), basis, item.bin if item else None, capacities))
+    return dossiers
 
 
 def find_batch(folder: Folder, name: str | None, simulated: bool | None = None) -> Batch:

@@ -8,7 +8,7 @@ from grading.errors import InputError
 from station.reports import label, sheets
 from station.reports.batch import Batch
 from station.reports.batch_report import batch_report
-from station.reports.certificate import certificate, is_certified
+from station.reports.certificate import certificate
 from station.reports.document import Document
 from station.reports.dossier import Dossier
 from station.reports.files import file_name
@@ -40,7 +40,7 @@ def report_paper(batch: Batch, form: str) -> Paper:
 
 def certificate_paper(dossier: Dossier, form: str) -> Paper:
     require_format(form, list(DOCUMENT_FORMATS))
-    kind = "certificate" if is_certified(dossier) else "test-record"
+    kind = "certificate" if dossier.certified else "test-record"
     content = DOCUMENT_FORMATS[form](certificate(dossier))
     return Paper(_name(kind, dossier, form), content)
 

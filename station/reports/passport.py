@@ -6,11 +6,11 @@ and new-module resistance are the plant's working figures, so they do not pass f
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import UTC, datetime
 from typing import Any
 
-from station.records.outcomes import Reason
-from station.records.record import SOFTWARE_VERSION, Record
+from station.records.outcomes import Outcome, Reason
+from station.records.record import SOFTWARE_VERSION
 from station.reports.dossier import Dossier
 
 ASPECT = "urn:samm:io.BatteryPass.Performance:1.2.1"
@@ -56,7 +56,7 @@ REQUIRED = {
         "stateOfCharge",
     ),
 }
-_HARMFUL = (Reason.UNDER_VOLTAGE, Reason.OVER_VOLTAGE, Reason.TOO_HOT, Reason.LOW_INSULATION)
+_MERE_WEAR = (Reason.SPENT, Reason.OUT_OF_LIMITS)
 
 
 @dataclass(frozen=True)
@@ -105,16 +105,17 @@ def _capacity(dossier: Dossier, rated_ah: float) -> Iterator[_Field]:
     found, test = dossier.record.assessment, dossier.trial.original
     known = []
     if (measured := dossier.evidence.get("capacity_ah")) and measured.check.value is not None:
-        known.append((measured.test, measured.check.value, "measured by a capacity test"))
+        source = f"measured by a capacity test ({measured.source or 'this station'})"
+        known.append((measured.made_utc, measured.check.value, source))
     if found.model_id and found.soh_percent is not None and not found.provisional:
         source = f"estimated from impedance by model {found.model_id}"
         if found.low_percent is not None and found.high_percent is not None:
             source += f", SOH {found.low_percent:.1f} to {found.high_percent:.1f} % (90 % interval)"
-        known.append((test, rated_ah * found.soh_percent / 100, source))
+        known.append((test.finished_utc, rated_ah * found.soh_percent / 100, source))
     if not known:
         return
     # By the day: the sweep that follows a capacity test does not outdate it.
-    made, capacity_ah, source = max(known, key=lambda one: one[0].finished_utc.date())
+    made, capacity_ah, source = max(known, key=lambda one: one[0].date())
     yield _dated("remainingCapacity", capacity_ah, made, f"Ah, {source}")
     fade_percent = max(0.0, 100 * (1 - capacity_ah / rated_ah))
     yield _dated("capacityFade", fade_percent, made, f"% of the rated capacity, {source}")
@@ -127,24 +128,24 @@ def _state_of_charge(dossier: Dossier) -> Iterator[_Field]:
         source = "%, estimated from the rest voltage at the start of the last test"
         if test.source:
             source = f"%, as given with the imported file {test.source}"
-        yield _dated("stateOfCharge", 100 * test.measurement.soc, test, source)
+        yield _dated("stateOfCharge", 100 * test.measurement.soc, test.started_utc, source)
 
 
 def _negative_events(dossier: Dossier) -> Iterator[_Field]:
     """With none seen the field stays out: an empty list would vouch for the first life too."""
     events = [
-        {"negativeEvent": trial.original.assessment.message, "lastUpdate": _time(trial.original)}
-        for trial in dossier.trials
-        if trial.original.assessment.reason in _HARMFUL
+        {"negativeEvent": test.assessment.message, "lastUpdate": _time(test.finished_utc)}
+        for test in (trial.original for trial in dossier.trials)
+        if test.outcome is Outcome.REJECTED and test.assessment.reason not in _MERE_WEAR
     ]
     if events:
         yield _Field(CONDITION, "negativeEvents", events, "only those that this station found")
 
 
-def _dated(name: str, value: float, test: Record, source: str) -> _Field:
-    entity = {f"{name}Value": round(value, 3), "lastUpdate": _time(test)}
+def _dated(name: str, value: float, made_utc: datetime, source: str) -> _Field:
+    entity = {f"{name}Value": round(value, 3), "lastUpdate": _time(made_utc)}
     return _Field(CONDITION, name, entity, source)
 
 
-def _time(record: Record) -> str:
-    return f"{record.finished_utc.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+def _time(moment: datetime) -> str:
+    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -5,7 +5,7 @@ from typing import Any
 from xml.sax.saxutils import escape, quoteattr
 
 from reportlab import platypus
-from reportlab.graphics.shapes import Drawing, Path, PolyLine, Rect
+from reportlab.graphics.shapes import Drawing, Path, PolyLine
 from reportlab.lib.colors import HexColor
 from reportlab.lib.enums import TA_LEFT, TA_RIGHT
 from reportlab.lib.styles import ParagraphStyle
@@ -18,7 +18,7 @@ from station.reports.qr import QUIET_ZONE, qr_code
 WIDTH_PT = 7.0 * inch
 BODY_PT, CELL_PT, PAD_PT = 8.5, 7.5, 3.0
 CHART_DPI = 220
-SKETCH_SCALE = 0.7
+SKETCH_SCALE = 0.6
 
 
 class Typesetter:
@@ -82,7 +82,7 @@ class Typesetter:
         cells = [
             [
                 self.paragraph(figure.text, size_pt, COLOURS[figure.tone], fonts.BOLD),
-                self.paragraph(caption, CELL_PT, COLOURS["quiet"]),
+                self.paragraph(caption, CELL_PT, COLOURS["quiet"], spaceBefore=4),
             ]
             for figure, caption in tiles.figures
         ]
@@ -174,7 +174,12 @@ def _paragraph(
     markup: str, size_pt: float, colour: str, font: str, **style: Any
 ) -> platypus.Paragraph:
     look = ParagraphStyle(
-        "", fontName=font, fontSize=size_pt, leading=1.25 * size_pt, textColor=colour, **style
+        "",
+        fontName=font,
+        fontSize=size_pt,
+        leading=1.25 * size_pt,
+        textColor=HexColor(colour),
+        **style,
     )
     return platypus.Paragraph(markup, look)
 
@@ -184,13 +189,14 @@ def _image(chart: Chart) -> platypus.Image:
     # The PDF compresses it again.
     chart.figure.savefig(buffer, format="png", dpi=CHART_DPI, pil_kwargs={"compress_level": 1})
     width_in, height_in = chart.figure.get_size_inches()
-    return platypus.Image(buffer, width_in * inch, height_in * inch, mask=None)
+    return platypus.Image(buffer, width_in * inch, height_in * inch)
 
 
 def _bar(bar: Bar, room_pt: float) -> Drawing:
     drawing = Drawing(room_pt, 7)
     length_pt = max(1, bar.share * (room_pt - 6))
-    drawing.add(Rect(6, 0, length_pt, 7, fillColor=HexColor(COLOURS[bar.tone]), strokeColor=None))
+    colour = HexColor(COLOURS[bar.tone])
+    drawing.add(PolyLine([6, 3.5, 6 + length_pt, 3.5], strokeColor=colour, strokeWidth=7))
     return drawing
 
 

@@ -26,9 +26,9 @@ TEXT_PT = 7.5
 
 
 def soh_histogram(batch: Batch) -> Chart:
-    axes = _axes("Estimated SOH, %", "Modules")
+    axes = _axes("SOH, %", "Modules")
     _stack_by_grade(axes, batch, lambda found: found.soh_percent)
-    return _chart(axes, "Histogram of SOH by grade", "No SOH was estimated")
+    return _chart(axes, "Histogram of SOH by grade", "No SOH is known")
 
 
 def resistance_histogram(batch: Batch) -> Chart:
@@ -38,7 +38,7 @@ def resistance_histogram(batch: Batch) -> Chart:
 
 
 def nyquist_overlay(batch: Batch) -> Chart:
-    axes = _nyquist_axes(height_in=2.9)
+    axes = _nyquist_axes(height_in=2.6)
     for name, colour, group in _by_grade(batch):
         spectra = [r.measurement.spectrum for r in group if r.measurement.spectrum]
         # Evenly through the sizes, so that the lowest and the highest curve are always shown.
@@ -189,6 +189,7 @@ def _stack_by_grade(axes: Axes, batch: Batch, value: Callable[[Assessment], floa
 def _nyquist_axes(height_in: float) -> Axes:
     axes = _axes("Resistance R, mΩ", "−Reactance X, mΩ", width=1.0, height_in=height_in)
     axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.03, 0.1)
     return axes
 
 

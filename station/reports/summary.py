@@ -7,7 +7,7 @@ from station.reports.document import Bar, Block, Cell, Charts, Heading, Notice, 
 from station.reports.figures import Figures, Spread
 from station.reports.wording import SIMULATED, counted, fixed, moment, outcome_text
 
-MAX_REASONS = 6
+MAX_REASONS = 10
 
 
 def summary(batch: Batch, figures: Figures) -> list[Block]:
@@ -72,9 +72,11 @@ def _findings(batch: Batch, figures: Figures) -> list[Block]:
         f"{m.title.removesuffix(', %')} in {counted(m.failed, 'test')}" for m in tested if m.failed
     ]
     if over:
-        quality = Text(f"Over the limit, and given no grade: {'; '.join(over)}.", "warning")
+        quality = Text(f"Over the limit: {'; '.join(over)}.", "warning")
     elif tested:
-        quality = Text("Every sweep was within its limits.", "good")
+        quality = Text(
+            "No test was over its limit for chi-square, repeatability or Kramers-Kronig.", "good"
+        )
     else:
         quality = Text("No sweep was completed.", "quiet")
     if not figures.charted_points:
@@ -101,7 +103,7 @@ def _grades(batch: Batch) -> Table:
         rows.append([f"Grade {name}", span * bool(soh_percent.values), *_count(batch, count), bar])
     if rest := len(batch.modules) - batch.graded:
         rows.append(["No grade", "", *_count(batch, rest), Bar(rest / len(batch.modules), "quiet")])
-    return Table(["Grade", "Estimated SOH", ">Modules", ">Share", ""], [35, 19, 11, 10, 25], rows)
+    return Table(["Grade", "SOH", ">Modules", ">Share", ""], [35, 19, 11, 10, 25], rows)
 
 
 def _count(batch: Batch, count: int) -> list[Cell]:

@@ -58,4 +58,6 @@ def interval(found: Assessment) -> str:
         return "provisional"
     if found.low_percent is None:
         return UNKNOWN
+    if found.low_percent == found.high_percent and not found.model_id:
+        return "measured"  # by a capacity test
     return f"{fixed(found.low_percent)} to {fixed(found.high_percent)}"
