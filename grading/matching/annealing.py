@@ -11,7 +11,7 @@ from grading.spectrum import FloatArray
 
 _MAX_STEPS = 2_000
 _STEPS_PER_MODULE = 30
-_MAX_WORK = 25_000_000
+_MAX_WORK = 6_000_000
 _FEEDBACK = 1.03  # how fast a price follows its constraint, per step
 _SOLID = 1e30
 
@@ -39,7 +39,7 @@ def refined(values: FloatArray, strings: Indices, bounds: FloatArray, floor_ah: 
     swaps = Swaps(values, strings, bounds)
     best, best_merit = strings, merit(values, strings, floor_ah)
     unit_percent, unit_ah = max(-best_merit[1], 1e-6), 0.02 * values[CAPACITY].mean()
-    price = np.ones((swaps.copies, 1, 1, 1, 1))
+    price = np.ones((swaps.copies, 1))
     # The first copy never passes a limit. The others may, for a toll, to reach what lies beyond.
     toll = np.ones_like(price)
     toll[0] = _SOLID
@@ -56,9 +56,9 @@ def refined(values: FloatArray, strings: Indices, bounds: FloatArray, floor_ah: 
         swaps.step(cost, temperature)
         capacity_ah = np.minimum(usable_ah(values, swaps.strings), floor_ah)
         within = excess(values, swaps.strings, bounds).sum(-1) == 0
-        price[:, 0, 0, 0, 0] *= np.where(capacity_ah < floor_ah, _FEEDBACK, 1 / _FEEDBACK)
+        price[:, 0] *= np.where(capacity_ah < floor_ah, _FEEDBACK, 1 / _FEEDBACK)
         np.clip(price, 1e-3, 1e3, out=price)
-        toll[1:, 0, 0, 0, 0] *= np.where(within[1:], 1 / _FEEDBACK, _FEEDBACK)
+        toll[1:, 0] *= np.where(within[1:], 1 / _FEEDBACK, _FEEDBACK)
         spreads = mean_spread_percent(values, swaps.strings)
         leader = np.lexsort((spreads, -capacity_ah, ~within))[0]
         if within[leader] and (met := merit(values, swaps.strings[leader], floor_ah)) > best_merit:

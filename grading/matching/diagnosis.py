@@ -13,7 +13,7 @@ def why_unused(values: FloatArray, strings: Indices, bounds: FloatArray) -> dict
     if len(spares) < size:
         common = f"left over: a string takes {size}, which is more than the {len(spares)} left"
     else:
-        common = f"left over: {_obstacle(values[:, spares], size, bounds)}"
+        common = f"left over: among those left, {_obstacle(values[:, spares], size, bounds)}"
     reasons = dict.fromkeys(spares.tolist(), common)
     for axis in reversed(limited(bounds) if values.shape[1] >= size else []):
         order = np.argsort(values[axis], kind="stable")

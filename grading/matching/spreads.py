@@ -5,6 +5,7 @@ and rest voltage. A set of strings is an array of indices into it, with a row fo
 """
 
 from dataclasses import astuple, dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from grading.errors import InputError
 from grading.spectrum import FloatArray
 
 Indices = NDArray[np.intp]
+T = TypeVar("T", bound=np.generic)
 
 CAPACITY, RESISTANCE, VOLTAGE = range(3)
 NAMES = ("capacity", "resistance", "rest voltage")
@@ -45,7 +47,13 @@ def spread_from(axis: int, low: FloatArray, high: FloatArray, mean: FloatArray) 
 
 def spread(axis: int, members: FloatArray) -> FloatArray:
     """Of one quantity, over the last dimension."""
-    return spread_from(axis, members.min(-1), members.max(-1), members.mean(-1))
+    places = places_first(members)
+    return spread_from(axis, places.min(0), places.max(0), places.mean(0))
+
+
+def places_first(strings: NDArray[T]) -> NDArray[T]:
+    """The last dimension moved to the front: numpy is several times slower along a short one."""
+    return np.ascontiguousarray(strings.transpose(-1, *range(strings.ndim - 1)))
 
 
 def limited(bounds: FloatArray) -> list[int]:
@@ -62,7 +70,7 @@ def excess(values: FloatArray, strings: Indices, bounds: FloatArray) -> FloatArr
 
 def usable_ah(values: FloatArray, strings: Indices) -> FloatArray:
     """Σ over strings of modules × the least capacity."""
-    return np.asarray(values[CAPACITY][strings].min(-1).sum(-1) * strings.shape[-1])
+    return np.asarray(places_first(values[CAPACITY][strings]).min(0).sum(-1) * strings.shape[-1])
 
 
 def mean_spread_percent(values: FloatArray, strings: Indices) -> FloatArray:

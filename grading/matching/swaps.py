@@ -16,6 +16,7 @@ from grading.matching.spreads import (
     Indices,
     left_over,
     limited,
+    places_first,
     spread_from,
 )
 from grading.spectrum import FloatArray
@@ -25,11 +26,12 @@ _OFFERED = 8  # how many modules of a string may leave it in one step
 _NEIGHBOURS = 12
 _SWAPS_PER_STEP = 6_000  # below this a step costs the same, so the rest goes to more copies
 _MAX_COPIES = 32
+_NEVER = 30.0  # a swap that costs this many times the temperature is not drawn
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Strings as they would be. The first dimension of each array is the copy."""
+    """Strings as they would be. The last two dimensions of each array are copy and pair."""
 
     least_ah: FloatArray
     spread_percent: FloatArray
@@ -57,29 +59,29 @@ class Swaps:
         return self._groups[:, : self._count]
 
     def step(self, cost: Callable[[Trial], FloatArray], temperature: float) -> None:
-        pairs = self._pairs()
-        copy = np.arange(self.copies)[:, None, None]
-        members = self._groups[copy, pairs]  # copy, side, pair, place
+        pairs = self._pairs()  # side, copy, pair
+        members = self._groups[np.arange(self.copies)[:, None], pairs]  # side, copy, pair, place
         offered = self._offered(members)
-        movers = np.take_along_axis(members, offered, -1)
-        now, then = self._trials(members, offered)
-        change = (cost(then) - cost(now)) * (pairs < self._count)[..., None, None]
-        change = np.where((movers == _EMPTY)[..., None], np.inf, change)
-        change = change[:, 0] + change[:, 1].swapaxes(-1, -2)
-        change = change.reshape(self.copies, pairs.shape[-1], -1)
+        movers = places_first(np.take_along_axis(members, offered, -1))
+        now, then = self._trials(members, movers)
+        change = (cost(then) - cost(now)) * (pairs < self._count)
+        change += np.where(movers == _EMPTY, np.inf, 0)[:, None]
+        change = change[:, :, 0] + change[:, :, 1].swapaxes(0, 1)
+        change = change.reshape(-1, *pairs.shape[1:])  # swap, copy, pair
 
-        least = np.minimum(change.min(-1, keepdims=True), 0)
-        weights = np.exp(np.maximum((least - change) / temperature, -50)) * np.isfinite(change)
-        stay = np.exp(np.maximum(least / temperature, -50))
-        running = weights.cumsum(-1)
-        drawn = (running <= self._random.random(least.shape) * (running[..., -1:] + stay)).sum(-1)
+        # Weights are relative to the best choice, so that none overflows.
+        least = np.minimum(change.min(0), 0)
+        unlikelihood = (change - least) / temperature
+        running = (np.exp(-np.minimum(unlikelihood, _NEVER)) * (unlikelihood < _NEVER)).cumsum(0)
+        stay = np.exp(np.maximum(least / temperature, -_NEVER))
+        drawn = (running <= self._random.random(least.shape) * (running[-1] + stay)).sum(0)
 
-        copies, pair = np.nonzero(drawn < change.shape[-1])
-        offers = np.divmod(drawn[copies, pair], offered.shape[-1])
+        copy, pair = np.nonzero(drawn < len(change))
+        offers = np.divmod(drawn[copy, pair], len(movers))
         for side, other in ((0, 1), (1, 0)):
-            place = offered[copies, side, pair, offers[side]]
-            arriving = movers[copies, other, pair, offers[other]]
-            self._groups[copies, pairs[copies, side, pair], place] = arriving
+            place = offered[side, copy, pair, offers[side]]
+            arriving = movers[offers[other], other, copy, pair]
+            self._groups[copy, pairs[side, copy, pair], place] = arriving
 
     def _pairs(self) -> Indices:
         """Groups that lie close: in one random strip of a quantity, and near in another."""
@@ -94,7 +96,7 @@ class Swaps:
             strip = np.floor(first / width + random.random())
             key += (strip * count + second).argsort().argsort()
         order = key.argsort(kind="stable")[:, random.randint(count % 2 + 1) :][:, : count // 2 * 2]
-        return order.reshape(self.copies, -1, 2).swapaxes(1, 2)
+        return places_first(order.reshape(self.copies, -1, 2))
 
     def _offered(self, members: Indices) -> Indices:
         """The places whose modules may leave: in a long string, its extremes and a few others."""
@@ -107,25 +109,23 @@ class Swaps:
                 np.put_along_axis(turn, extreme[..., None], -1, -1)
         return turn.argsort(kind="stable")[..., :_OFFERED]
 
-    def _trials(self, members: Indices, offered: Indices) -> tuple[Trial, Trial]:
-        """Each group as it is, and after each swap: [..., who leaves, who arrives]."""
+    def _trials(self, members: Indices, movers: Indices) -> tuple[Trial, Trial]:
+        """Each group as it is, and after each swap: who leaves, who arrives, side, copy, pair."""
         now, then = {}, {}
         for axis in self._axes:
-            values = self._values[axis][members]
-            ranked = np.sort(values)[..., None, None, :]
-            low, high, mean = ranked[..., 0], ranked[..., -1], ranked.mean(-1)
-            leaves = np.take_along_axis(values, offered, -1)[..., None]
-            arrives = leaves[:, ::-1].swapaxes(-1, -2)
-            now[axis] = low, high, mean
-            then[axis] = (
-                np.minimum(np.where(leaves == low, ranked[..., 1], low), arrives),
-                np.maximum(np.where(leaves == high, ranked[..., -2], high), arrives),
-                mean - leaves / self._size + arrives / self._size,
-            )
+            ranked = places_first(np.sort(self._values[axis][members]))
+            low, high, mean = ranked[0], ranked[-1], ranked.mean(0)
+            offers = self._values[axis][movers]
+            leaves, arrives = offers[:, None], np.ascontiguousarray(offers[:, ::-1])
+            lows = np.minimum(np.where(leaves == low, ranked[1], low), arrives)
+            highs = np.maximum(np.where(leaves == high, ranked[-2], high), arrives)
+            means = mean - leaves / self._size + arrives / self._size
+            now[axis] = low, spread_from(axis, low, high, mean)
+            then[axis] = lows, spread_from(axis, lows, highs, means)
         return self._trial(now), self._trial(then)
 
-    def _trial(self, ends: dict[int, tuple[FloatArray, FloatArray, FloatArray]]) -> Trial:
-        axes = limited(self._bounds)
-        spreads = {axis: spread_from(axis, *ends[axis]) for axis in {RESISTANCE, *axes}}
-        past = (np.maximum(spreads[axis] / self._bounds[axis] - 1, 0) for axis in axes)
-        return Trial(ends[CAPACITY][0], spreads[RESISTANCE], sum(past, np.zeros(1)))
+    def _trial(self, found: dict[int, tuple[FloatArray, FloatArray]]) -> Trial:
+        """From the least value and the spread of each quantity."""
+        bounds = self._bounds
+        past = (np.maximum(found[axis][1] / bounds[axis] - 1, 0) for axis in limited(bounds))
+        return Trial(found[CAPACITY][0], found[RESISTANCE][1], sum(past, np.zeros(1)))

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from grading.matching.spreads import VOLTAGE, Indices, excess, limited
 from grading.spectrum import FloatArray
 
-_MAX_EDGES = 16
+_MAX_EDGES = 8
 # (max − min) / mean depends on where the mean lies between the ends. With the mean at the bottom
 # (0) every choice from a window is within the limit; with it at the top (1) no string is missed.
 _MEAN_PLACES = (0.0, 0.5, 1.0)

@@ -112,6 +112,8 @@ def print_strings(title: str, strings: dict[int, String]) -> None:
             for key, string in strings.items()
         ],
     )
+    if any(string.parallel > 1 and string.voltage_spread_v != 0 for string in strings.values()):
+        say("Bring modules to the same voltage before connecting them in parallel.")
     say("Pick list. Position 3.2 is the second module of the third group from the negative end.")
     print_rows(
         [">Bin", "Serial", f">{title}", ">Position", ">Ah", ">mΩ", ">Raise mV", ">Charge Ah"],

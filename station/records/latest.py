@@ -24,14 +24,12 @@ def traits_of(assessment: Assessment, spectrum: Spectrum | None) -> Traits | Non
 
 def follow(db: Database, number: int, record: Record) -> None:
     """Bring a serial's row up to date, in the transaction that adds the result `number`."""
-    found, test_number = record.assessment, _test_number(db, number, record)
-    shelf = found.bin
+    found = record.assessment
+    test_number, shelf = number, found.bin
     sql = "SELECT test_number, bin FROM modules WHERE serial = ?"
-    if before := db.execute(sql, [record.serial]).fetchone():
-        if test_number < before[0]:
-            return  # an old spectrum, graded again, does not undo a later test
-        if test_number == before[0]:
-            shelf = before[1] or shelf  # nobody had the module in hand, so it has not moved
+    if record.supersedes and (before := db.execute(sql, [record.serial]).fetchone()):
+        # Graded again on paper: nobody had the module in hand, so it has not moved.
+        test_number, shelf = before[0], before[1] or found.bin
     traits = traits_of(found, record.measurement.spectrum)
     row = {
         "serial": record.serial,
@@ -51,12 +49,3 @@ def follow(db: Database, number: int, record: Record) -> None:
     db.execute(
         f"INSERT OR REPLACE INTO modules ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
     )
-
-
-def _test_number(db: Database, number: int, record: Record) -> int:
-    """The result that first held this record's measurement."""
-    sql = "SELECT number, supersedes FROM results WHERE id = ? AND number < ?"
-    earlier = record.supersedes
-    while earlier and (row := db.execute(sql, [earlier, number]).fetchone()):
-        number, earlier = row
-    return number
