@@ -66,5 +66,5 @@ def _most_strings(axis: int, values: FloatArray, size: int, bounds: FloatArray) 
     count = free_from = 0
     for start in np.flatnonzero(_closest(axis, np.sort(values), size) <= bounds[axis]):
         if start >= free_from:
-            count, free_from = count + 1, start + size
+            count, free_from = count + 1, int(start) + size
     return count

@@ -1,5 +1,6 @@
 """Stock that is kept in a spreadsheet."""
 
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 
@@ -33,7 +34,7 @@ def read_stock(path: str | Path) -> list[Lot]:
             )
         if len(lines) > MAX_MODULES:
             raise table.notices.error(f"has more than the {MAX_MODULES:,} modules of one match")
-        kind = _text(columns.kind, row)
+        kind = columns.kind(row)
         found = columns.bar(row) or columns.module(serial, row)
         if isinstance(found, Module):
             modules[kind].append(found)
@@ -53,7 +54,8 @@ class _Columns:
         find = table.optional_column
         self._notices = table.notices
         self.serial = table.column(*_SERIAL)
-        self.kind = find("module_type", "type", "recipe", "model", "chemistry")
+        self._spellings: dict[str, str] = {}
+        self._kind = find("module_type", "type", "recipe", "model", "chemistry")
         self._low = find("low_percent", "soh_low")
         self._nominal = find("nominal_ah", "nominal_capacity", "rated_capacity")
         self._capacity = (find if self._low and self._nominal else table.column)(
@@ -66,15 +68,20 @@ class _Columns:
         self._grade = find("grade")
         self._flags = {name: find(name) for name in ("rejected", "provisional", "reserved")}
 
+    def kind(self, row: Row) -> str | None:
+        """The module's type, as the sheet first spelt it."""
+        text = _text(self._kind, row)
+        return text and self._spellings.setdefault(_folded(text), text)
+
     def bar(self, row: Row) -> str | None:
         """Why the sheet itself rules a module out. A status that is not understood does."""
         for column in self._states:
-            if (state := _text(column, row)) and state.lower() not in _FREE:
+            if (state := _text(column, row)) and _folded(state) not in _FREE:
                 return f"marked {quoted(state)}"
-        if (grade := _text(self._grade, row)) and grade.lower() in _UNFIT_GRADES:
+        if (grade := _text(self._grade, row)) and _folded(grade) in _UNFIT_GRADES:
             return f"marked {quoted(grade)}"
         for name, column in self._flags.items():
-            if (flag := _text(column, row)) and flag.lower() not in _NO:
+            if (flag := _text(column, row)) and _folded(flag) not in _NO:
                 return name
         return None
 
@@ -100,6 +107,11 @@ class _Columns:
 
 def _text(column: Column | None, row: Row) -> str | None:
     return column.optional_text(row) if column else None
+
+
+def _folded(label: str) -> str:
+    """`OK.` and `ok` are one label."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".")
 
 
 def _number(column: Column | None, row: Row, unit: str) -> float | None:

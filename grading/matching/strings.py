@@ -75,7 +75,7 @@ def wire(modules: Sequence[Module], lot: Lot, order: Order, module_v: float | No
         lot.name,
         order.series,
         order.parallel,
-        tuple(place(modules[index], *where) for where, index in np.ndenumerate(groups)),
+        tuple(place(modules[int(index)], *where) for where, index in np.ndenumerate(groups)),
         order.limits_on(lot),
         least_ah,
         energy_kwh(least_ah * len(modules), module_v),

@@ -37,8 +37,7 @@ def show(
     with stockroom.open_stock(folder, simulated) as records:
         versions, bins = {}, []
         for rules in stock_recipes(records, folder, recipe):
-            learnt = BinMaps(records.store).in_force(rules)
-            versions[rules.name] = learnt.version if learnt else 0
+            versions[rules.name] = BinMaps(records.store).version(rules)
             bins += [b for b in Stock(records.store).bins(rules.name) if bin_ in (None, b.bin)]
     if json:
         listed = [found.to_json() for found in bins]
@@ -108,7 +107,7 @@ def moves(
     folder = Folder(data)
     with stockroom.open_stock(folder, simulated) as records:
         rules, maps = _one_recipe(records, folder, recipe), BinMaps(records.store)
-        version = maps.version_at(rules.name) if version is None else version
+        version = maps.version(rules) if version is None else version
         listed = maps.list_moves(rules, version, datetime.now(UTC))
     if json:
         stockroom.print_marked_json(listed.to_json(), records.simulated)

@@ -61,29 +61,15 @@ class BinMaps:
         self._store = store
         self._stock = Stock(store)
 
-    def in_force(self, recipe: Recipe) -> LearntMap | None:
-        """None while the recipe's bands hold."""
-        version = self.version_at(recipe.name)
-        learnt = self.get(recipe.name, version)
+    def in_force(self, recipe: Recipe, result: int | None = None) -> LearntMap | None:
+        """Now, or for the result of this number. None while the recipe's bands hold."""
+        learnt = self._get(recipe.name, self._version_at(recipe.name, result))
         return learnt if learnt and learnt.serves(recipe) else None
 
-    def version_at(self, recipe: str, result: int | None = None) -> int:
-        """The version last accepted: now, or before the result of this number."""
-        rows = self._store.rows(
-            "SELECT version FROM accepted_lists a JOIN move_lists m ON m.number = a.list "
-            "WHERE recipe = ?1 AND (?2 IS NULL OR last_result < ?2) ORDER BY a.number DESC LIMIT 1",
-            recipe,
-            result,
-        )
-        return rows[0]["version"] if rows else 0
-
-    def get(self, recipe: str, version: int) -> LearntMap | None:
-        if version == 0:
-            return None
-        sql = "SELECT document FROM bin_maps WHERE recipe = ? AND version = ?"
-        if not (rows := self._store.rows(sql, recipe, version)):
-            raise InputError(f'"{recipe}" has no bin map {version}: see `regrade bins show`')
-        return LearntMap.model_validate_json(rows[0]["document"])
+    def version(self, recipe: Recipe, result: int | None = None) -> int:
+        """Of the map in force."""
+        learnt = self.in_force(recipe, result)
+        return learnt.version if learnt else 0
 
     def learn(self, recipe: Recipe, shelves: int, now: datetime, first_bin: int = 1) -> LearntMap:
         """A new version, from the graded modules on the shelves. It is not yet in force."""
@@ -141,6 +127,23 @@ class BinMaps:
                 [(move.to_bin, move.serial) for move in listed.moves],
             )
 
+    def _version_at(self, recipe: str, result: int | None) -> int:
+        rows = self._store.rows(
+            "SELECT version FROM accepted_lists a JOIN move_lists m ON m.number = a.list "
+            "WHERE recipe = ?1 AND (?2 IS NULL OR last_result < ?2) ORDER BY a.number DESC LIMIT 1",
+            recipe,
+            result,
+        )
+        return rows[0]["version"] if rows else 0
+
+    def _get(self, recipe: str, version: int) -> LearntMap | None:
+        if version == 0:
+            return None
+        sql = "SELECT document FROM bin_maps WHERE recipe = ? AND version = ?"
+        if not (rows := self._store.rows(sql, recipe, version)):
+            raise InputError(f'"{recipe}" has no bin map {version}: see `regrade bins show`')
+        return LearntMap.model_validate_json(rows[0]["document"])
+
     def _refuse_if_stale(self, db: Database, listed: MoveList, recipe: Recipe) -> None:
         if recipe.name != listed.recipe:
             raise InputError(f"move list {listed.number} is for {listed.recipe}, not {recipe.name}")
@@ -154,7 +157,7 @@ class BinMaps:
             )
 
     def _moves(self, recipe: Recipe, version: int) -> list[Move]:
-        learnt, items = self.get(recipe.name, version), self._movable(recipe)
+        learnt, items = self._get(recipe.name, version), self._movable(recipe)
         if learnt and not learnt.serves(recipe):
             raise InputError(
                 f"bin map {version} no longer suits the [module] or [bins] of {recipe.name}.toml: "

@@ -7,6 +7,7 @@ from datetime import datetime
 from station.records.bin_maps import BinMaps
 from station.records.packs import Pack, Packs
 from station.records.record import Record
+from station.records.results import Results
 from station.records.stock import Item, Stock
 from station.records.store import Store
 
@@ -54,7 +55,8 @@ def _tests(store: Store, serial: str) -> Iterator[_Placed]:
     for row in store.rows("SELECT number, document FROM results WHERE serial = ?", serial):
         record = Record.model_validate_json(row["document"])
         kind, found = "regraded" if record.supersedes else "tested", record.assessment
-        version = BinMaps(store).version_at(record.recipe, row["number"]) if found.grade else None
+        recipe = Results(store).recipe_of(record)
+        version = BinMaps(store).version(recipe, row["number"]) if found.grade else None
         event = Event(kind, record.finished_utc, record.operator, found.message, record, version)
         yield row["number"], event
 

@@ -30,7 +30,7 @@ def test_what_the_sheet_rules_out_is_left_out(read):
     with pytest.warns(InputWarning, match='line 6: "E" has no capacity'):
         [lot] = read(
             f"{HEADINGS},status,provisional,reserved",
-            "A,28,0.01,OK,no,",
+            "A,28,0.01,OK.,no,",
             "B,0,0.01,rejected,,",
             "C,28,0.01,,TRUE,",
             "D,28,0.01,,,order 7",
@@ -46,9 +46,11 @@ def test_what_the_sheet_rules_out_is_left_out(read):
 
 
 def test_each_type_is_a_lot_and_a_module_of_no_type_is_in_none(read):
-    lots = read(f"{HEADINGS},type", "A,28,0.01,leaf", "B,28,0.01,i3", "C,28,0.01,")
+    lots = read(
+        f"{HEADINGS},type", "A,28,0.01,leaf", "B,28,0.01,i3", "C,28,0.01,", "D,28,0.01,LEAF"
+    )
     found = {lot.name: [module.serial for module in lot.modules] for lot in lots}
-    assert found == {None: [], "i3": ["B"], "leaf": ["A"]}
+    assert found == {None: [], "i3": ["B"], "leaf": ["A", "D"]}
 
 
 def test_voltages_of_two_types_give_a_warning(read):
