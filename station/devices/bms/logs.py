@@ -117,13 +117,15 @@ def read_log(path: Path) -> Iterator[can.Message]:
 def _text_frames(path: Path, kind: str, file: IO[str]) -> Iterator[can.Message]:
     lines = _lines(path, file)
     if kind in (".asc", ".trc"):
-        text = io.StringIO("\n".join(line for _, line in lines) + "\n")
+        # python-can would take the half of a byte, where a log was cut, for a whole one.
+        text = io.StringIO("".join(f"{line}\n" for _, line in lines if line[-2:-1] != " "))
         yield from can.ASCReader(text) if kind == ".asc" else can.TRCReader(text)
         return
     skipped, first_skipped, found = 0, 0, False
     parse = _csv_frame if kind == ".csv" else _candump_frame
+    not_frames = ("time", '"time', "# ") if kind == ".csv" else ("#", ";", "//")
     for number, line in lines:
-        if line.startswith(("#", ";", "//")) or line.lower().lstrip('"').startswith("time"):
+        if line.lower().startswith(not_frames):
             continue
         if frame := parse(line):
             found = True
@@ -180,7 +182,8 @@ def _csv_frame(line: str) -> can.Message | None:
             time_s, remote, error = time_s / 1e6, False, False
             data = bytes.fromhex("".join(payload[: int(dlc)]))
         else:
-            remote, error, dlc = bool(int(fields[3])), bool(int(fields[4])), fields[5]
+            _, remote, error = (bool(("0", "1").index(flag)) for flag in fields[2:5])
+            dlc = fields[5]
             data = b64decode(fields[6], validate=True)
         return can.Message(
             timestamp=time_s,

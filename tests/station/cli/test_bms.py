@@ -113,6 +113,12 @@ def test_other_ways_to_save_a_log(decode, name, content):
     assert values(decode(content, name)) == VALUES
 
 
+def test_half_a_byte_at_the_end_of_a_vector_log_is_not_read(decode):
+    lines = "base hex  timestamps absolute\nno internal events logged\n"
+    lines += "0.1 1 356 Rx d 6 7A 13 F2 FE 6B 01\n0.2 1 356 Rx d 6 7A 13 F2 FE 6B 0"
+    assert values(decode(lines, "cut.asc"))["temperatures_c"] == [36.3]
+
+
 def test_a_value_that_stopped_long_before_the_end_is_null(decode):
     late = LOG + "(100.0) can0 355#57005E00\n"
     assert values(decode(late))["pack_voltage_v"] is None

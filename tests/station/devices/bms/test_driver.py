@@ -103,7 +103,7 @@ def serial_line():
     """A pseudo-terminal where there are any, else a socket: its channel, and a way to write."""
     if hasattr(os, "openpty"):
         master, slave = os.openpty()
-        yield os.ttyname(slave), lambda: open(master, "r+b", buffering=0)  # noqa: SIM115
+        yield os.ttyname(slave), lambda: os.fdopen(master, "r+b", buffering=0)
         os.close(slave)
     else:
         with socket.create_server(("127.0.0.1", 0)) as server:

@@ -46,7 +46,11 @@ def sealed(text):
     ("name", "text", "alarms"),
     [
         ("pylontech", "359#0200000001504E", "over_voltage"),
-        ("pylontech", "359#9C00000001504E", "under_voltage too_hot too_cold discharge_over_current"),
+        (
+            "pylontech",
+            "359#9C00000001504E",
+            "under_voltage too_hot too_cold discharge_over_current",
+        ),
         ("pylontech", "359#0009000001504E", "charge_over_current system_error"),
         ("pylontech", "359#0080000001504E", "unknown_bit_15"),
         ("pylontech", "359#0000040801", "under_voltage_warning internal_communication_warning"),
@@ -57,15 +61,23 @@ def sealed(text):
         ("pylontech", "35A#AAAAAA026AAAAA02", "too_hot_warning"),
         ("pylontech", "35A#01", "general"),
         ("daly", "18984001#0900000000000000", "cell_over_voltage_warning cell_under_voltage"),
-        ("daly", "18984001#0020080200000000", "too_hot_to_discharge discharge_over_current cell_spread"),
-        ("daly", "18984001#0000000020020400", "discharge_fet_stuck_closed sense_wire_off short_circuit"),
+        (
+            "daly",
+            "18984001#0020080200000000",
+            "too_hot_to_discharge discharge_over_current cell_spread",
+        ),
+        (
+            "daly",
+            "18984001#0000000020020400",
+            "discharge_fet_stuck_closed sense_wire_off short_circuit",
+        ),
         ("daly", "18984001#0000000000000003", "fault_code"),
         ("jk", "7F4#0400000000000000", "cell_under_voltage"),
         ("jk", "7F4#00C1001000000000", "cell_spread too_hot internal_communication"),
         ("jk", "18F328F4#0002000000000000", "fault_byte_1"),
         ("bmw-i3", sealed("102#000001000000"), "error_word"),
     ],
-)  # fmt: skip
+)
 def test_alarms(name, text, alarms):
     assert set(read(name, text).alarms) == set(alarms.split())
 
