@@ -1,13 +1,13 @@
 """State of health from an impedance spectrum: its error, its limits, and how it keeps learning."""
 
 from grading.health.audit import Audit, AuditStatus, check_audits, picked_for_audit
-from grading.health.card import Card, ParityPoint, ViewError
+from grading.health.card import Card, LearningPoint, ParityPoint, ViewError
+from grading.health.curve import with_curve
 from grading.health.domain import Span
 from grading.health.estimate import Doubt, DoubtKind, Estimate
 from grading.health.evaluation import (
     Comparison,
     Evaluation,
-    LearningPoint,
     evaluate,
     learning_curve,
     score,
@@ -53,4 +53,5 @@ __all__ = [
     "remaining_life",
     "score",
     "train",
+    "with_curve",
 ]

@@ -32,6 +32,16 @@ class ViewError:
 
 
 @dataclass(frozen=True)
+class LearningPoint:
+    """What a model trained on `units` units does on the others."""
+
+    units: int
+    mae: float
+    coverage: float
+    mean_width: float
+
+
+@dataclass(frozen=True)
 class Card:
     """Errors are in SOH points, on units left out. A range is None where nothing was recorded."""
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grading.errors import InputError
+from grading.health.card import LearningPoint
 from grading.health.estimate import Estimate
 from grading.health.model import SohModel
 from grading.health.references import MIN_UNITS, Reference
@@ -70,16 +71,6 @@ class Evaluation:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
-
-
-@dataclass(frozen=True)
-class LearningPoint:
-    """What a model trained on `units` units does on the others."""
-
-    units: int
-    mae: float
-    coverage: float
-    mean_width: float
 
 
 def evaluate(

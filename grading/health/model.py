@@ -15,7 +15,7 @@ import numpy as np
 
 from grading.errors import InputError
 from grading.health.calibration import Calibration
-from grading.health.card import Card
+from grading.health.card import Card, LearningPoint
 from grading.health.document import from_plain, to_plain
 from grading.health.domain import Domain
 from grading.health.ensemble import Ensemble
@@ -41,11 +41,13 @@ class SohModel:
     features: FeatureMap
     calibrations: tuple[Calibration, ...]
     ensemble: Ensemble
+    curve: tuple[LearningPoint, ...] = ()  # drawn afterwards, by `with_curve`
 
     @cached_property
     def id(self) -> str:
-        """A hash of the whole content, and so the file's checksum too."""
-        content = json.dumps(to_plain(self), sort_keys=True)
+        """A hash of all but the learning curve, and so the file's checksum too."""
+        fields = {key: value for key, value in to_plain(self).items() if key != "curve"}
+        content = json.dumps(fields, sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def __eq__(self, other: object) -> bool:
@@ -122,7 +124,7 @@ class SohModel:
                 f"{FORMAT_VERSION}: update Regrade, or train the model again here"
             )
         try:
-            model: SohModel = from_plain(cls, document)
+            model: SohModel = from_plain(cls, {"curve": []} | document)
             if version != FORMAT_VERSION or model.id != document.get("id"):
                 raise ValueError("its content does not match its id and version")
         except (TypeError, ValueError, OverflowError) as error:

@@ -29,6 +29,13 @@ class Verdicts:
     def __init__(self, store: Store) -> None:
         self._store = store
 
+    def knows(self, recipe: str) -> bool:
+        """Whether the recipe has a result, a model or a reference capacity here."""
+        return any(
+            self._store.rows(f"SELECT 1 FROM {table} WHERE recipe = ? LIMIT 1", recipe)
+            for table in ("models", "capacities", "results")
+        )
+
     def by_serial(self, recipe: str) -> dict[str, list[Verdict]]:
         """Every result, with any recipe, of the serials that were ever tested with this one."""
         histories: dict[str, list[Verdict]] = {}

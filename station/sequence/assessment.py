@@ -8,7 +8,7 @@ from grading.circuits import fit
 from grading.health import Conditions, SohModel
 from grading.quality import kramers_kronig
 from grading.spectrum import Spectrum
-from station.config.recipe import Health, Recipe
+from station.config.recipe import Grade, Health, Recipe
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Assessment, Check, Measurement
 from station.sequence.checklist import Checklist, Stop
@@ -67,14 +67,46 @@ def assess(
                 assured = _estimate(spectrum, conditions, model, second_look, found)
             else:
                 assured = _estimate_provisionally(recipe, recipe.health, checklist, found)
-            lowest = recipe.grades[-1].min_soh_percent
-            checklist.require(
-                Check.within("assured_soh_percent", assured, low=lowest), Reason.SPENT
-            )
-            grade = next(g for g in recipe.grades if assured >= (g.min_soh_percent or 0))
+            grade = _grade(assured, recipe, checklist)
     except Stop as stop:
         return stopped(stop, recipe, checks=checklist.checks, **found)
     mark = " (provisional: from resistance alone)" if found.get("provisional") else ""
+    return _graded(grade, mark, checklist, found)
+
+
+def assess_measured(spectrum: Spectrum, capacity_ah: float, recipe: Recipe) -> Assessment:
+    """Grade from a capacity test, which outranks any estimate. Its interval has no width."""
+    checklist, soh_percent = Checklist(), soh_percent_of(capacity_ah, recipe)
+    found: dict[str, Any] = {"resistance_ohm": resistance_ohm(spectrum)}
+    found |= dict.fromkeys(("soh_percent", "low_percent", "high_percent"), soh_percent)
+    try:
+        _fit_circuit(spectrum, recipe, checklist, found, misfit_matters=bool(recipe.acceptance))
+        grade = _grade(soh_percent, recipe, checklist)
+    except Stop as stop:
+        return stopped(stop, recipe, checks=checklist.checks, **found)
+    return _graded(grade, f" (from a capacity test: {capacity_ah:.4g} Ah)", checklist, found)
+
+
+def soh_percent_of(capacity_ah: float, recipe: Recipe) -> float:
+    # Rounded, so that a capacity exactly at a grade's limit earns that grade.
+    return round(100 * capacity_ah / recipe.module.capacity_ah, 9)
+
+
+def provisional_soh_percent(now_ohm: float, recipe: Recipe, health: Health) -> float:
+    """SOH from ageing = (R − R_new) / (R_end − R_new)."""
+    new_ohm = recipe.module.resistance_ohm
+    ageing = (now_ohm - new_ohm) / (health.end_of_life_resistance_ohm - new_ohm)
+    return float(np.clip(100 - ageing * (100 - health.end_of_life_percent), 0, 100))
+
+
+def _grade(assured_percent: float, recipe: Recipe, checklist: Checklist) -> Grade:
+    lowest = recipe.grades[-1].min_soh_percent
+    check = Check.within("assured_soh_percent", assured_percent, low=lowest)
+    checklist.require(check, Reason.SPENT)
+    return next(g for g in recipe.grades if assured_percent >= (g.min_soh_percent or 0))
+
+
+def _graded(grade: Grade, mark: str, checklist: Checklist, found: dict[str, Any]) -> Assessment:
     return Assessment(
         message=f"Grade {grade.name}{mark}. Put it in bin {grade.bin}.",
         checks=checklist.checks,
@@ -85,11 +117,17 @@ def assess(
 
 
 def _fit_circuit(
-    spectrum: Spectrum, recipe: Recipe, checklist: Checklist, found: dict[str, Any]
+    spectrum: Spectrum,
+    recipe: Recipe,
+    checklist: Checklist,
+    found: dict[str, Any],
+    *,
+    misfit_matters: bool = True,
 ) -> None:
     circuit = recipe.circuit
     found["fit"] = fitted = fit(spectrum, circuit.model, floor_percent=circuit.floor_percent)
-    chi2 = Check.within("chi2_reduced", fitted.chi2_reduced, high=circuit.max_chi2_reduced)
+    max_chi2 = circuit.max_chi2_reduced if misfit_matters else None
+    chi2 = Check.within("chi2_reduced", fitted.chi2_reduced, high=max_chi2)
     checklist.require_all(
         [(chi2, Reason.POOR_FIT if recipe.health else Reason.OUT_OF_LIMITS)]
         + [
@@ -128,14 +166,12 @@ def _estimate(
 def _estimate_provisionally(
     recipe: Recipe, health: Health, checklist: Checklist, found: dict[str, Any]
 ) -> float:
-    """SOH from ageing = (R − R_new) / (R_end − R_new), less the recipe's margin."""
+    """The SOH that the resistance suggests, less the recipe's margin."""
     found["provisional"] = True
     now_ohm, new_ohm = found["resistance_ohm"], recipe.module.resistance_ohm
     end_ohm = health.end_of_life_resistance_ohm
     low, high = PROVISIONAL_RANGE
     of_this_type = Check.within("resistance_ohm", now_ohm, low * new_ohm, high * end_ohm)
     checklist.require(of_this_type, Reason.OUT_OF_DOMAIN)
-    ageing = (now_ohm - new_ohm) / (end_ohm - new_ohm)
-    soh_percent = float(np.clip(100 - ageing * (100 - health.end_of_life_percent), 0, 100))
-    found["soh_percent"] = soh_percent
+    found["soh_percent"] = soh_percent = provisional_soh_percent(now_ohm, recipe, health)
     return soh_percent - health.provisional_margin_percent

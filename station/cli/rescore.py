@@ -1,0 +1,123 @@
+"""`regrade rescore`"""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from grading.errors import InputError
+from station.cli import options
+from station.cli.invocation import new_app
+from station.cli.output import number, print_table, progress_bars, say
+from station.cli.results import result_json
+from station.cli.soh.desk import Desk, World, open_desk, where_tested
+from station.records.record import Assessment
+from station.records.stock import Stock
+from station.sequence.request import clean_name
+from station.sequence.rescoring import Rescored, commit, rescore, serials_to_rescore
+
+app = new_app()
+
+
+@app.command()
+def rescore_stored(
+    serials: Annotated[
+        list[str] | None, typer.Argument(help="[default: every module of the recipe]")
+    ] = None,
+    batch: Annotated[str | None, typer.Option(help="Only the modules of this batch.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would change, and write nothing.")
+    ] = False,
+    model: Annotated[
+        str | None, typer.Option(help="With --dry-run, try a model that is not in force.")
+    ] = None,
+    operator: options.Operator = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Grade each module's last sweep again, by the model, limits and capacities of today.
+
+    The old records stay. An unsafe, aborted or invalid test is never graded.
+    """
+    if model and not dry_run:
+        raise InputError("only the model in force may grade: add --dry-run, or activate this one")
+    if serials and batch:
+        raise InputError("give either serials or --batch")
+    who = clean_name("operator", options.operator_or_login(operator))
+    if serials:
+        tested_as, simulated = where_tested(data, serials[0], simulated)
+        recipe = recipe or tested_as
+    with open_desk(data, recipe, simulated) as desk, progress_bars() as bars:
+        chosen, now = desk.named(model) if model else desk.in_force(), desk.now()
+        rows = []
+        for serial in bars.track(_chosen(desk, serials, batch), description="Grading again"):
+            one = rescore(desk.records, serial, desk.recipe, chosen, who, now)
+            rows.append(_as_json(desk, one if dry_run else commit(desk.records, one, desk.recipe)))
+        bars.stop()
+        results = [row for row in rows if "kept_because" not in row]
+        kept = [row for row in rows if "kept_because" in row]
+        if not json:
+            _print(results, kept, dry_run)
+        found = {"dry_run": dry_run, "model_id": chosen and chosen.id}
+        desk.finish(found | {"results": results, "kept": kept} if json else None)
+
+
+def _chosen(desk: Desk, serials: Sequence[str] | None, batch: str | None) -> list[str]:
+    """Checked beforehand, so that a mistyped serial leaves nothing half done."""
+    if serials:
+        for serial in serials:
+            where_tested(desk.folder.path, serial, desk.records.simulated)
+        return list(dict.fromkeys(serials))
+    if found := serials_to_rescore(desk.records, desk.recipe.name, batch):
+        return found
+    within = f' in batch "{batch}"' if batch else ""
+    raise InputError(
+        f"no module was last tested as {desk.recipe.name}{within}: check --recipe and --batch"
+    )
+
+
+def _as_json(desk: Desk, one: Rescored) -> dict[str, Any]:
+    """Without the spectra, which a large stock has no room for."""
+    if one.new is None:
+        return {"serial": one.old.serial, "kept_because": one.kept_because}
+    item = Stock(desk.records.store).item(one.old.serial)
+    return result_json(one.new) | {
+        "supersedes": one.old.id,
+        "moved": one.moved,
+        "change": f"{_in_words(one.old.assessment)} -> {_in_words(one.new.assessment)}",
+        "pack": item and item.pack,
+        "before": result_json(one.old),
+    }
+
+
+def _in_words(found: Assessment) -> str:
+    verdict = found.reason.headline if found.reason else f"grade {found.grade}"
+    return verdict + (" (provisional)" if found.provisional else "")
+
+
+def _print(results: Sequence[dict[str, Any]], kept: Sequence[dict[str, Any]], dry: bool) -> None:
+    if moved := [row for row in results if row["moved"]]:
+        print_table(
+            ["Serial", "Result", ">Bin", ">SOH %", ""],
+            [
+                [
+                    row["serial"],
+                    row["change"],
+                    f"{row['before']['bin'] or 'none'} -> {row['bin'] or 'none'}",
+                    f"{number(row['before']['soh_percent'])} -> {number(row['soh_percent'])}",
+                    f"reserved in pack {row['pack']}" if row["pack"] else "",
+                ]
+                for row in moved
+            ],
+        )
+    provisional = sum(row["provisional"] for row in results)
+    say(
+        f"{'Would write' if dry else 'Wrote'} {len(results)} new records"
+        f"{f', {provisional} of them provisional' if provisional else ''}; "
+        f"{len(moved)} modules change their outcome, grade or bin."
+    )
+    for why, count in Counter(row["kept_because"] for row in kept).most_common():
+        say(f"Left as they are: {count}, {why}.")

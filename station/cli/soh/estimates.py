@@ -1,0 +1,218 @@
+"""`regrade soh predict` and `life`"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grading.errors import InputError
+from grading.health import Conditions, Estimate, SohModel
+from grading.readers import Label, read_labels, read_spectra
+from station.cli import options
+from station.cli.output import number, print_json, print_table, say, tell
+from station.cli.soh.desk import Desk, World, open_desk, where_tested
+from station.cli.soh.files import SIMULATED_MODEL, labels_for
+from station.config.folder import Folder
+from station.config.recipe import Health
+from station.sequence.assessment import conditions_of
+from station.sequence.learning.life import (
+    Outlook,
+    histories_in,
+    outlook_of_serial,
+    outlook_of_spectrum,
+)
+from station.sequence.learning.standing import health_of
+from station.sequence.rescoring import serials_to_rescore
+
+ConditionsTable = Annotated[
+    Path | None,
+    typer.Option("--conditions", metavar="LABELS", help="Temperature, SOC, voltage and rating."),
+]
+
+
+def predict(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="[[MODEL] SPECTRA]",
+            help="Without MODEL, the recipe's model; without SPECTRA, the stored sweeps.",
+        ),
+    ] = None,
+    conditions: ConditionsTable = None,
+    model: Annotated[
+        str | None, typer.Option(help="The id of a recipe's model. [default: the one in force]")
+    ] = None,
+    batch: Annotated[str | None, typer.Option(help="Only this batch's stored sweeps.")] = None,
+    unit: options.Unit = None,
+    imaginary: options.Imaginary = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Estimate SOH with its 90 % interval. Nothing is recorded."""
+    files = files or []
+    if len(files) > 1:
+        if model:
+            raise InputError(f"both --model and {files[0]} name the model: leave one out")
+        loaded = SohModel.load(files[0])
+        estimated = _estimated(loaded, files[1:], conditions, unit, imaginary)
+        found = [(label.spectrum_id, estimate) for label, estimate in estimated]
+        _mark(loaded)
+        if json:
+            print_json(_estimates_json(loaded, found))
+        else:
+            _print_estimates(found)
+        return
+    if files and files[0].suffix.lower() == ".json":
+        raise InputError(f"name the spectra after the model: predict {files[0]} SPECTRA")
+    with open_desk(data, recipe, simulated) as desk:
+        stored = desk.model(model)
+        if files:
+            estimated = _estimated(stored, files, conditions, unit, imaginary)
+            found = [(label.spectrum_id, estimate) for label, estimate in estimated]
+        else:
+            found = _estimated_from_records(desk, stored, batch)
+        if not json:
+            _print_estimates(found)
+        desk.finish(_estimates_json(stored, found) if json else None)
+
+
+def life(
+    subject: Annotated[str, typer.Argument(metavar="SERIAL | MODEL")],
+    spectra: Annotated[Path | None, typer.Argument(help="After a MODEL.")] = None,
+    conditions: ConditionsTable = None,
+    history: Annotated[
+        Path | None,
+        typer.Option(metavar="LABELS", help="Capacities by unit_id and cycle, of a fleet."),
+    ] = None,
+    end_of_life: Annotated[
+        float | None, typer.Option(metavar="PERCENT", help="[default: the recipe's, or 60]")
+    ] = None,
+    assume_fade: Annotated[
+        float | None, typer.Option(metavar="POINTS", help="Per cycle, where there is no history.")
+    ] = None,
+    unit: options.Unit = None,
+    imaginary: options.Imaginary = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Give the cycles left to end of life, with an interval and the assumption behind it."""
+    if end_of_life is not None and not 1 <= end_of_life <= 99:
+        raise InputError(f"--end-of-life is {end_of_life:g}: give percent, from 1 to 99")
+    past = read_labels(history) if history else {}
+    histories = histories_in(past.values())
+    if history and not histories:
+        raise InputError(f"{history} has no row with unit_id, cycle, capacity_ah and nominal_ah")
+    if spectra is None:
+        tested_as, world = where_tested(data, subject, simulated)
+        with open_desk(data, recipe or tested_as, world) as desk:
+            outlook = outlook_of_serial(
+                desk.records,
+                subject,
+                recipe=desk.recipe,
+                more_histories=histories,
+                end_of_life_percent=end_of_life,
+                assumed_fade=assume_fade,
+            )
+            if not json:
+                _print_lives([outlook])
+            desk.finish(_lives_json([outlook]) if json else None)
+        return
+    if end_of_life is None:
+        default = Health.model_fields["end_of_life_percent"].default
+        end_of_life = (
+            health_of(Folder(data).recipe(recipe)).end_of_life_percent if recipe else default
+        )
+    model = SohModel.load(subject)
+    outlooks = [
+        outlook_of_spectrum(_placed(label, past), estimate, histories, end_of_life, assume_fade)
+        for label, estimate in _estimated(model, [spectra], conditions, unit, imaginary)
+    ]
+    _mark(model)
+    if json:
+        print_json({"simulated": model.simulated} | _lives_json(outlooks))
+    else:
+        _print_lives(outlooks)
+
+
+def _estimated(
+    model: SohModel,
+    files: Sequence[Path],
+    conditions: Path | None,
+    unit: str | None,
+    imaginary: str | None,
+) -> list[tuple[Label, Estimate]]:
+    spectra = [s for path in files for s in read_spectra(path, unit=unit, imaginary=imaginary)]
+    return [
+        (row, model.predict(s, Conditions(row.temperature_c, row.soc, row.ocv_v, row.nominal_ah)))
+        for s, row in zip(spectra, labels_for(spectra, conditions), strict=True)
+    ]
+
+
+def _estimated_from_records(
+    desk: Desk, model: SohModel, batch: str | None
+) -> list[tuple[str, Estimate]]:
+    found = []
+    for serial in serials_to_rescore(desk.records, desk.recipe.name, batch):
+        measured = desk.records.results.of_serial(serial)[-1].measurement
+        if measured.spectrum:
+            known = conditions_of(measured, desk.recipe)
+            found.append((serial, model.predict(measured.spectrum, known)))
+    return found
+
+
+def _placed(label: Label, past: dict[str, Label]) -> Label:
+    """A spectrum that the history lists takes its unit and cycle from there."""
+    listed = past.get(label.spectrum_id, label)
+    cycle = listed.cycle if label.cycle is None else label.cycle
+    return replace(label, unit_id=label.unit_id or listed.unit_id, cycle=cycle)
+
+
+def _mark(model: SohModel) -> None:
+    if model.simulated:
+        tell(SIMULATED_MODEL)
+
+
+def _estimates_json(model: SohModel, found: Sequence[tuple[str, Estimate]]) -> dict[str, Any]:
+    estimates = [{"id": name} | asdict(estimate) for name, estimate in found]
+    return {"model_id": model.id, "simulated": model.simulated, "estimates": estimates}
+
+
+def _print_estimates(found: Sequence[tuple[str, Estimate]]) -> None:
+    def row(name: str, e: Estimate) -> list[str]:
+        if not e.in_domain:
+            return [name, "-", "-", "; ".join(doubt.message for doubt in e.doubts)]
+        interval = f"{number(e.low_percent)}-{number(e.high_percent)}"
+        return [name, number(e.soh_percent), interval, ""]
+
+    print_table(["Id", ">SOH %", ">90 % interval", "Doubt"], [row(*one) for one in found])
+    if doubted := sum(not estimate.in_domain for _, estimate in found):
+        say(f"The model cannot vouch for {doubted} of {len(found)}.")
+
+
+def _lives_json(outlooks: Sequence[Outlook]) -> dict[str, Any]:
+    return {
+        "lives": [
+            {key: value for key, value in vars(one).items() if key != "life"} | asdict(one.life)
+            for one in outlooks
+        ]
+    }
+
+
+def _print_lives(outlooks: Sequence[Outlook]) -> None:
+    def row(one: Outlook) -> list[str]:
+        left = one.life
+        if left.cycles is None:
+            return [one.id, number(one.soh_percent), "unknown", "-", left.assumption]
+        interval = f"{number(left.low_cycles, 0)}-{number(left.high_cycles, 0)}"
+        return [one.id, number(one.soh_percent), number(left.cycles, 0), interval, left.assumption]
+
+    to_end = f">Cycles to {outlooks[0].end_of_life_percent:g} %"
+    print_table(["Id", ">SOH %", to_end, ">Interval", "Assumption"], map(row, outlooks))
+    if any(one.soh_percent is not None and one.life.cycles is None for one in outlooks):
+        say("For a figure, give capacities with cycle counts (--history), or --assume-fade.")

@@ -1,0 +1,194 @@
+"""`regrade soh queue`, `add`, `capacities` and `withdraw`"""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from grading.errors import InputError
+from station.cli import options
+from station.cli.output import number, print_table, say, tell
+from station.cli.soh.desk import Desk, World, open_desk
+from station.records.capacities import PAIRING_WINDOW, Capacities, Capacity
+from station.sequence.learning.ledger import Entry, entries
+from station.sequence.learning.queue import reference_queue
+from station.sequence.learning.spreadsheet import parse_time, read_capacities
+from station.sequence.learning.standing import health_of
+from station.sequence.request import clean_name
+
+MAX_PROPOSALS = 200
+ID_SHOWN = 8
+
+
+def queue(
+    propose: Annotated[
+        int | None,
+        typer.Option(min=0, max=MAX_PROPOSALS, help="[default: enough for a model, at least 5]"),
+    ] = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """List the modules that deserve a reference capacity test."""
+    with open_desk(data, recipe, simulated) as desk:
+        health_of(desk.recipe)
+        waiting = reference_queue(desk.records, desk.recipe, desk.now(), propose)
+        if waiting and not json:
+            print_table(
+                ["Serial", "Why", "", "Batch", "Tested"],
+                [
+                    [
+                        one.serial,
+                        one.why.replace("_", " "),
+                        one.detail + ("; sweep it again too" if one.sweep_again else ""),
+                        one.batch,
+                        f"{one.tested_utc.astimezone():%Y-%m-%d}",
+                    ]
+                    for one in waiting
+                ],
+            )
+        elif not json:
+            say(f"No {desk.recipe.name} module is waiting for a capacity test.")
+        desk.finish({"queue": [asdict(one) for one in waiting]} if json else None)
+
+
+def add(
+    table: Annotated[
+        Path, typer.Argument(help="CSV or workbook: serial, capacity_ah, and if known date, cycle.")
+    ],
+    date: Annotated[
+        str | None, typer.Option(help="Of the rows that have none. [default: today]")
+    ] = None,
+    operator: options.Operator = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Take reference capacities from a spreadsheet. Rows that are known already are passed over."""
+    who = clean_name("operator", options.operator_or_login(operator))
+    with open_desk(data, recipe, simulated) as desk:
+        health_of(desk.recipe)
+        ledger, now = Capacities(desk.records.store), desk.now()
+        try:
+            undated = None if date is None else parse_time(date, now)
+        except InputError as error:
+            raise InputError(f'--date is "{date}": {error}') from None
+        held = ledger.of_recipe(desk.recipe.name)
+        sheet = read_capacities(table, desk.recipe, held, who, now, undated)
+        if simulated is None:
+            _refuse_real_among_simulated(desk, sheet.new, table)
+        ledger.add(*sheet.new)
+        added = entries(desk.records, desk.recipe, sheet.new)
+        _warn_of(added)
+        if not json:
+            say(f"Added {len(added)} capacities to {desk.recipe.name}; {sheet.known} were known.")
+            if added:
+                say("`regrade soh train` learns from them; `regrade rescore` grades by them.")
+        desk.finish({"added": _as_json(added), "known": sheet.known} if json else None)
+
+
+def capacities(
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """List a recipe's reference capacities, beside what the station estimated."""
+    with open_desk(data, recipe, simulated) as desk:
+        held = Capacities(desk.records.store).of_recipe(desk.recipe.name)
+        found = entries(desk.records, desk.recipe, held)
+        if found and not json:
+            headings = [
+                "Id",
+                "Serial",
+                "Measured",
+                ">Ah",
+                ">SOH %",
+                ">Estimate",
+                ">Cycle",
+                "Source",
+            ]
+            print_table(headings, map(_row, found))
+        elif not json:
+            say(f"{desk.recipe.name} has no reference capacities: `regrade soh add` takes them.")
+        desk.finish({"capacities": _as_json(found)} if json else None)
+
+
+def withdraw(
+    which: Annotated[str, typer.Argument(metavar="SERIAL_OR_ID", help="As `capacities` lists it.")],
+    why: Annotated[str, typer.Option(help="The reason, which is kept.")],
+    operator: options.Operator = None,
+    recipe: options.RecipeName = None,
+    simulated: World = None,
+    data: options.Data = options.DEFAULT_DATA,
+    json: options.Json = False,
+) -> None:
+    """Take back a wrong capacity. It stays in the database, but no longer counts."""
+    who = clean_name("operator", options.operator_or_login(operator))
+    with open_desk(data, recipe, simulated) as desk:
+        ledger = Capacities(desk.records.store)
+        held = ledger.of_recipe(desk.recipe.name)
+        found = [c for c in held if which in (c.serial, c.id, c.id[:ID_SHOWN])]
+        if len(found) != 1:
+            raise InputError(
+                f'"{which}" names {len(found)} capacities of {desk.recipe.name}: give the id of '
+                "one, from `regrade soh capacities`"
+            )
+        [wrong] = found
+        ledger.withdraw(wrong, who, clean_name("reason", why), desk.now())
+        if not json:
+            say(
+                f"Withdrew {wrong.capacity_ah:g} Ah of {wrong.serial}. A grade or a model that "
+                "rests on it stands until `regrade rescore` or `regrade soh train`."
+            )
+        desk.finish({"withdrawn": wrong.id} if json else None)
+
+
+def _refuse_real_among_simulated(desk: Desk, new: Sequence[Capacity], table: Path) -> None:
+    results = desk.records.results
+    if desk.records.simulated and new and not any(results.of_serial(c.serial) for c in new):
+        raise InputError(
+            f"{desk.recipe.name} has only simulated records, and none of the serials in {table}: "
+            "say --real, or --simulated"
+        )
+
+
+def _warn_of(added: Sequence[Entry]) -> None:
+    if alone := [entry.capacity.serial for entry in added if not entry.record_ids]:
+        tell(
+            f"warning: {len(alone)} of these have no valid sweep with this recipe within "
+            f'{PAIRING_WINDOW.days} days, and teach nothing until they do, such as "{alone[0]}"'
+        )
+    for entry in added:
+        if entry.surprising:
+            tell(
+                f'warning: "{entry.capacity.serial}" measured {entry.soh_percent:.1f} % SOH, far '
+                f"from its estimate of {number(entry.estimate_percent)} %: check the figure"
+            )
+
+
+def _row(entry: Entry) -> list[str]:
+    capacity = entry.capacity
+    estimate = number(entry.estimate_percent) + (" provisional" if entry.provisional else "")
+    return [
+        capacity.id[:ID_SHOWN],
+        capacity.serial,
+        f"{capacity.measured_utc.astimezone():%Y-%m-%d}",
+        f"{capacity.capacity_ah:.4g}",
+        number(entry.soh_percent),
+        estimate if entry.record_ids else "no sweep",
+        number(capacity.cycle, 0),
+        capacity.source,
+    ]
+
+
+def _as_json(found: Sequence[Entry]) -> list[dict[str, Any]]:
+    return [
+        entry.capacity.model_dump(mode="json")
+        | {key: value for key, value in vars(entry).items() if key != "capacity"}
+        for entry in found
+    ]

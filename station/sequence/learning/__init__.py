@@ -1,0 +1,1 @@
+"""The learning loop: references, the queue for them, audits, retraining and remaining life."""

@@ -1,0 +1,162 @@
+"""Reference capacities from another cycler's table."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+
+from grading.errors import InputError
+from grading.readers import Column, Row, read_table
+from station.config.recipe import Recipe
+from station.records.capacities import Capacity
+from station.sequence.assessment import soh_percent_of
+from station.sequence.learning.pairing import by_serial
+from station.sequence.request import clean_name
+
+MAX_ROWS = 100_000
+MAX_CYCLE = 10_000_000
+# Beyond these, a figure is in another unit or of another module type.
+PLAUSIBLE_SOH_PERCENT = (2.0, 120.0)
+# A date without a time, or from another time zone, can lie this far ahead.
+_AHEAD = timedelta(days=1)
+_FIRST_YEAR = 2000
+_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:[ T]+(.+))?")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    new: list[Capacity]
+    known: int  # rows that the ledger holds already
+
+
+def read_capacities(
+    path: Path,
+    recipe: Recipe,
+    ledger: Sequence[Capacity],
+    operator: str,
+    now: datetime,
+    undated: datetime | None = None,
+) -> Sheet:
+    """The rows that the ledger lacks, so that a growing sheet can be read again and again.
+
+    Rows without a date are taken as of `undated`, or else of now.
+    """
+    table = read_table(path, expect=("serial", "capacity_ah"))
+    serial = table.column("serial", "serial_number", "module_id", "module", "unit_id", "barcode")
+    capacity = table.column("capacity_ah", "measured_capacity", "discharge_capacity")
+    day = table.optional_column("date", "test_date", "measured", "tested", "timestamp", "time")
+    cycle = table.optional_column("cycle", "cycles", "cycle_number", "cycle_count")
+    held, new, known = by_serial(ledger), [], 0
+    for count, row in enumerate(table, 1):
+        if count > MAX_ROWS:
+            raise table.notices.error(f"has more than {MAX_ROWS} rows; split it")
+        if (capacity_ah := _capacity_ah(capacity, row, recipe)) is None:
+            table.notices.warn("rows without a capacity were left out", row.line)
+            continue
+        stated = (_time(day, row, now) if day else None) or undated
+        entry = Capacity(
+            serial=_serial(serial, row),
+            recipe=recipe.name,
+            capacity_ah=capacity_ah,
+            measured_utc=stated or now,
+            operator=operator,
+            source=path.name,
+            cycle=_cycle(cycle, row) if cycle else None,
+        )
+        others = held.setdefault(entry.serial, [])
+        if _is_repeat(entry, others, capacity, row, dated=stated is not None):
+            known += 1
+            continue
+        if stated is None:
+            table.notices.warn(
+                "rows without a date were taken as measured today; for older ones, add a column "
+                "named date"
+            )
+        others.append(entry)
+        new.append(entry)
+    return Sheet(new, known)
+
+
+def _is_repeat(
+    entry: Capacity, others: Sequence[Capacity], column: Column, row: Row, *, dated: bool
+) -> bool:
+    """Whether this test is known already. Refuses one that is known with another result."""
+    alike = [
+        other
+        for other in others
+        if other.cycle == entry.cycle and (not dated or other.measured_utc == entry.measured_utc)
+    ]
+    if any(abs(other.capacity_ah / entry.capacity_ah - 1) < 1e-6 for other in alike):
+        return True
+    if rival := next((other for other in alike if other.is_near(entry.measured_utc)), None):
+        raise column.error(
+            row,
+            f'"{entry.serial}" has {rival.capacity_ah:g} Ah already, from {rival.source}; give '
+            "each test its date and time, or take a stored one back with `regrade soh withdraw`",
+        )
+    return False
+
+
+def _serial(column: Column, row: Row) -> str:
+    text = column.text(row)
+    try:
+        return clean_name("serial", text)
+    except InputError as error:
+        raise column.error(row, str(error)) from None
+
+
+def _capacity_ah(column: Column, row: Row, recipe: Recipe) -> float | None:
+    capacity_ah = column.optional_number(row)
+    low, high = PLAUSIBLE_SOH_PERCENT
+    if capacity_ah is not None and not low <= soh_percent_of(capacity_ah, recipe) <= high:
+        raise column.error(
+            row,
+            f"a module rated {recipe.module.capacity_ah:g} Ah holds {low:g} to {high:g} % of "
+            "that; correct the value, the unit in the heading, or the recipe",
+        )
+    return capacity_ah
+
+
+def _cycle(column: Column, row: Row) -> int | None:
+    cycle = column.optional_integer(row)
+    if cycle is not None and not 0 <= cycle <= MAX_CYCLE:
+        raise column.error(row, f"a count of cycles is from 0 to {MAX_CYCLE}")
+    return cycle
+
+
+def _time(column: Column, row: Row, now: datetime) -> datetime | None:
+    if (text := column.optional_text(row)) is None:
+        return None
+    try:
+        return parse_time(text, now)
+    except InputError as error:
+        raise column.error(row, str(error)) from None
+
+
+def parse_time(text: str, now: datetime) -> datetime:
+    """Local time unless it names a zone; noon if it is only a date."""
+    readings = set()
+    if match := _DATE.fullmatch(text.strip()):
+        first, separator, middle, last, clock = match.groups()
+        orders = [(first, middle, last), (last, middle, first)]
+        if separator != ".":  # only with dots is the day always first
+            orders.append((last, first, middle))
+        for year, month, day in orders:
+            with suppress(ValueError):
+                if int(year) >= _FIRST_YEAR:
+                    on = date(int(year), int(month), int(day))
+                    readings.add(datetime.combine(on, _time_of_day(clock)))
+    if len(readings) != 1:
+        problem = "the day cannot be told from the month" if readings else "that is no date"
+        raise InputError(f"{problem}; write it as 2026-03-31, or as 2026-03-31 14:30")
+    [reading] = readings
+    if reading.year > now.year + 1 or reading.astimezone(UTC) > now + _AHEAD:
+        raise InputError("that date is in the future; correct it")
+    return reading.astimezone(UTC)
+
+
+def _time_of_day(text: str | None) -> time:
+    at = time.fromisoformat(re.sub(r"^(?=\d:)", "0", text or "00:00"))
+    return time(12) if at == time(0) else at  # a workbook keeps a bare date as midnight
