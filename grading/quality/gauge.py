@@ -18,6 +18,7 @@ STUDY_SIGMAS = 6.0
 GOOD_PERCENT, MARGINAL_PERCENT = 10.0, 30.0
 MIN_CATEGORIES = 5
 MAX_MAGNITUDE = 1e100  # its square must still be a number
+_NAMES_LISTED = 8
 _ROUNDING = 1e-13  # of the largest reading: less scatter than this is the arithmetic's own
 
 
@@ -182,9 +183,11 @@ def _crossed(readings: Iterable[Reading]) -> FloatArray:
     for part, operator in product(parts, operators):
         if (count := len(cells[part, operator])) != trials:
             by = f' by "{operator}"' if operator else ""
+            # A misspelt name shows in the list.
+            named = f"; the operators are {operators[:_NAMES_LISTED]}" if operator else ""
             raise InputError(
                 f'part "{part}" has {count} reading{"s" * (count != 1)}{by} where most have '
-                f"{trials}; every operator must measure every part equally often"
+                f"{trials}; every operator must measure every part equally often{named}"
             )
     if trials < 2:
         raise InputError("each operator measured each part once; repeatability needs 2 trials")

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, takewhile
 from pathlib import Path
+from unicodedata import normalize
 
 from grading.errors import InputError
 from grading.quality.gauge import Reading
@@ -72,8 +73,15 @@ def read_gauge(path: str | Path, value: str | None = None) -> list[Reading]:
             raise table.notices.error(f"{said} is given in {where} too; correct one", row.line)
         for slot in slots:
             operator = slot.operator or names.get("operator", "")
-            operator = spellings.setdefault(operator.casefold(), operator)
+            operator = spellings.setdefault(normalize("NFKC", operator).casefold(), operator)
             readings.append(Reading(slot.part or names["part"], operator, slot.column.number(row)))
+    used = {column.index for column in [*keys.values(), *(slot.column for slot in slots)]}
+    spare = [h for i, h in enumerate(table.headings) if i not in used and _is_data(h)]
+    if spare and not any(spellings):
+        table.notices.warn(
+            f"all readings were taken as one operator's; if {listed(spare)} tells operators "
+            'apart, head that column "operator"'
+        )
     return readings
 
 
@@ -115,7 +123,7 @@ def _with_both_heading_rows(sheet: Sheet, layout: Layout) -> tuple[Table, list[s
     # Beside "Appraiser" and "Trial", the word "Part" may span the numbers of the parts.
     if len(keys) > 1 and _key_of(layout.headings[keys[-1]]) == "part" and _spans(upper, keys[-1]):
         keys.pop()
-    rest = [cell for i, cell in enumerate(below.cells) if cell and i not in keys]
+    rest = [cell for i, cell in enumerate(below.cells) if squash(cell) and i not in keys]
     unnamed = all(not below.cell(i) or _key_of(parse_heading(below.cell(i))) for i in keys)
     if unnamed and len(rest) > 1:
         width = max(len(upper), len(below.cells))
@@ -148,11 +156,7 @@ def _slots(
     table: Table, keys: dict[str, Column], above: list[str], value: str | None
 ) -> list[_Slot]:
     sample = list(islice(table.all_rows(), 50))
-    columns = [
-        table.column_at(i)
-        for i, heading in enumerate(table.headings)
-        if not (_key_of(heading) or _ASIDE.fullmatch(heading.name) or _is_summary(heading.text))
-    ]
+    columns = [table.column_at(i) for i, heading in enumerate(table.headings) if _is_data(heading)]
     if value is not None:
         wanted = squash(value)
         columns = [column for column in columns if column.heading.is_called(wanted)][:1]
@@ -200,6 +204,10 @@ def _across(
             "are different quantities, choose one with --value"
         )
     return [_Slot(c, operator=name) for c, name in zip(columns, operators, strict=True)]
+
+
+def _is_data(heading: Heading) -> bool:
+    return not (_key_of(heading) or _ASIDE.fullmatch(heading.name) or _is_summary(heading.text))
 
 
 def _is_summary(text: str) -> bool:

@@ -35,3 +35,15 @@ class Basis:
                 with suppress(InputError):  # given as a file, or unreadable: its id must do
                     basis.cards[model_id] = kept.models.get(recipe, model_id).card
         return basis
+
+    def checks_around(self, calibration_id: str, records: Sequence[Record]) -> list[DailyCheck]:
+        """From the check that admitted the first of these tests to the one that followed the last.
+
+        If that one failed, the fixture may have been wrong already.
+        """
+        starts = [r.started_utc for r in records if r.calibration_id == calibration_id]
+        if not starts:
+            return []
+        checks, begun, ended = self.daily_checks[calibration_id], min(starts), max(starts)
+        first = max(sum(check.made_utc <= begun for check in checks) - 1, 0)
+        return checks[first : sum(check.made_utc <= ended for check in checks) + 1]

@@ -176,7 +176,9 @@ def _modules(batch: Batch, max_listed: int | None) -> list[Block]:
     ]
     rows = [_module(record, sketched) for record in listed]
     headings.append("Reason, or spectrum" if sketched else "Reason")
-    table = Table(headings, [20, 10.5, 5, 8.5, 13, 8, 6.5, 11, 22], rows)
+    # Wide enough for a 24-character code on one line.
+    serial_width = min(31, max([14, *(1.25 * len(record.serial) for record in listed)]))
+    table = Table(headings, [serial_width, 11, 5.5, 9, 14.5, 8.5, 6.5, 12, 22], rows)
     return [Heading(title), Text(note, "quiet"), table]
 
 

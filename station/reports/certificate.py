@@ -52,6 +52,7 @@ def certificate(dossier: Dossier) -> Document:
             [25, 15, 29, 19, 12],
             [row for finding in dossier.findings for row in _finding(finding)],
         ),
+        Text(NO_SUBSTITUTE, "quiet"),
     ]
     if spectrum := record.measurement.spectrum:
         quality = "; ".join(
@@ -71,7 +72,6 @@ def certificate(dossier: Dossier) -> Document:
         Heading("Traceability"),
         Table(["", ""], [16, 84], in_force([test, record], dossier.basis)),
         *_history(dossier),
-        Text(NO_SUBSTITUTE, "quiet"),
     ]
     kind = "Module certificate" if dossier.certified else "Test record, not a certificate"
     return Document(kind, dossier.serial, blocks, dossier.simulated, qr=dossier.serial)
@@ -94,7 +94,7 @@ def _notices(dossier: Dossier) -> list[Notice]:
     if record.supersedes:
         was = verdict(dossier.trial.original.assessment).text
         when = f"On {day(record.finished_utc)} by {record.operator}"
-        notices.append(Notice("Revised.", f"{when}; the test gave: {was}. {found.message}"))
+        notices.append(Notice("Revised.", f"{when}; the test gave: {was}. Now: {found.message}"))
     earlier = (trial.current for trial in dossier.trials if trial is not dossier.trial)
     rejections = [one for one in earlier if one.outcome is Outcome.REJECTED]
     if rejections and found.outcome is not Outcome.REJECTED:
@@ -113,7 +113,10 @@ def _tiles(dossier: Dossier) -> Tiles:
     return Tiles(
         [
             (result, "result"),
-            (Text(fixed(found.soh_percent, 1, "%")), "state of health"),
+            (
+                Text(fixed(found.soh_percent, 1, "%")),
+                "SOH" if span == "measured" else "estimated SOH",
+            ),
             (Text(span), "kind of SOH" if span.isalpha() else "90 % interval of SOH"),
             (Text(fixed(found.resistance_ohm, 2, "mΩ", 1e3)), "resistance at 1 Hz"),
         ]

@@ -1,7 +1,6 @@
 """Text for print. What no font can set faithfully is spelt out as [U+7535], never dropped."""
 
 import os
-import re
 import unicodedata
 from functools import cache
 from itertools import groupby
@@ -14,7 +13,6 @@ from reportlab.pdfbase.ttfonts import TTFError, TTFont
 from grading.errors import InputError
 
 REGULAR, BOLD = "DejaVuSans", "DejaVuSans-Bold"
-SPELT_OUT = re.compile(r"\[U\+[0-9A-F]{4,6}\]")
 FONT_VARIABLE = "REGRADE_PDF_FONT"
 # For Chinese, Japanese and Korean, where the computer has them. Used glyphs are embedded.
 SYSTEM_FONTS = (

@@ -64,12 +64,7 @@ def _calibration(calibration_id: str, records: Sequence[Record], basis: Basis) -
         f"{calibration_id[:SHORT_ID]} of fixture {calibration.fixture}, made "
         f"{moment(calibration.made_utc)} UTC by {calibration.operator}"
     )
-    starts = [record.started_utc for record in records if record.calibration_id == calibration_id]
-    checks = basis.daily_checks[calibration_id]
-    # From the check that admitted the first test to the one that followed the last: if that one
-    # failed, the fixture may have been wrong already.
-    first = max(sum(check.made_utc <= min(starts) for check in checks) - 1, 0)
-    around = checks[first : sum(check.made_utc <= max(starts) for check in checks) + 1]
+    around = basis.checks_around(calibration_id, records)
     if not around:
         return said
     said += f". {counted(len(around), 'daily check')}"

@@ -1,6 +1,7 @@
 """A paper as a PDF of A4 pages, whose content fits US Letter's width too."""
 
 import io
+from itertools import zip_longest
 
 from reportlab import platypus
 from reportlab.lib.pagesizes import A4
@@ -25,8 +26,8 @@ SPELT_OUT = Text(
 def to_pdf(paper: Document) -> bytes:
     setter = Typesetter()
     story = _title(paper, setter)
-    for block in paper.blocks:
-        story += setter.block(block)
+    for block, following in zip_longest(paper.blocks, paper.blocks[1:]):
+        story += setter.block(block, following)
     if setter.spelt_out:
         story += setter.block(SPELT_OUT)
     buffer = io.BytesIO()

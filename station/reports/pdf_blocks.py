@@ -27,12 +27,17 @@ class Typesetter:
     def __init__(self) -> None:
         self.spelt_out = False
 
-    def block(self, block: document.Block) -> list[platypus.Flowable]:
+    def block(
+        self, block: document.Block, following: document.Block | None = None
+    ) -> list[platypus.Flowable]:
         match block:
             case document.Heading(text, new_page):
                 heading = self.paragraph(text, 11, font=fonts.BOLD, spaceBefore=10, spaceAfter=3)
                 # A heading stays with the start of what follows it, however long that is.
-                room = platypus.PageBreak() if new_page else platypus.CondPageBreak(1.1 * inch)
+                room_pt = 1.1 * inch
+                if isinstance(following, document.Charts):
+                    room_pt = (following.charts[0].figure.get_figheight() + 0.6) * inch
+                room = platypus.PageBreak() if new_page else platypus.CondPageBreak(room_pt)
                 return [room, heading]
             case Text(text, tone):
                 return [self.paragraph(text, colour=COLOURS[tone], spaceBefore=3, spaceAfter=4)]
@@ -60,8 +65,7 @@ class Typesetter:
         runs = fonts.runs(text, font)
         self.spelt_out |= sum(len(piece) for _, piece in runs) != len(text)
         return "".join(
-            f"<font name={quoteattr(name)}>{escape(piece).replace('  ', ' &nbsp;')}</font>"
-            for name, piece in runs
+            f"<font name={quoteattr(name)}>{_spaced(escape(piece))}</font>" for name, piece in runs
         )
 
     def _notice(self, notice: document.Notice) -> platypus.Table:
@@ -168,6 +172,11 @@ def qr_drawing(text: str, side_pt: float) -> Drawing:
             dark.closePath()
     drawing.add(dark)
     return drawing
+
+
+def _spaced(markup: str) -> str:
+    """A paragraph would merge two spaces, and might part a number from its per cent sign."""
+    return markup.replace("  ", " &nbsp;").replace(" %", "&nbsp;%")
 
 
 def _paragraph(

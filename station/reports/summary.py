@@ -63,6 +63,15 @@ def _notices(batch: Batch) -> list[Block]:
     if batch.provisional:
         said = f"The SOH of {counted(batch.provisional, 'module')} comes from resistance alone"
         notices.append(Notice("Provisional.", f"{said}, with no trained model."))
+    checks = (
+        check
+        for calibration_id in batch.basis.daily_checks
+        for check in batch.basis.checks_around(calibration_id, batch.tests)
+    )
+    if failed := [check for check in checks if check.problem]:
+        last = max(failed, key=lambda check: check.made_utc)
+        said = f"Fixture {last.fixture}, {moment(last.made_utc)} UTC: {last.problem}."
+        notices.append(Notice("A daily check failed.", f"{said} Results before it may be off."))
     return notices
 
 
@@ -74,9 +83,8 @@ def _findings(batch: Batch, figures: Figures) -> list[Block]:
     if over:
         quality = Text(f"Over the limit: {'; '.join(over)}.", "warning")
     elif tested:
-        quality = Text(
-            "No test was over its limit for chi-square, repeatability or Kramers-Kronig.", "good"
-        )
+        names = ", ".join(margin.title.removesuffix(", %") for margin in tested)
+        quality = Text(f"Within the limit in every test: {names}.", "good")
     else:
         quality = Text("No sweep was completed.", "quiet")
     if not figures.charted_points:

@@ -69,6 +69,11 @@ def test_a_guess_at_operators_is_told(tmp_path):
         read_gauge(saved(tmp_path, "part,trial,height,width\n" + BY_TRIAL))
 
 
+def test_an_unknown_column_that_may_name_operators_is_told(tmp_path):
+    with pytest.warns(InputWarning, match='if "who" tells operators apart'):
+        read_gauge(saved(tmp_path, "part,who,value\n1,A,2.5\n"))
+
+
 def test_one_of_several_quantities_must_be_chosen(tmp_path):
     path = saved(tmp_path, "part,operator,Voltage (V),Resistance (mΩ)\n1,A,14.9,12.5\n")
     with pytest.raises(InputError, match="choose one with --value"):

@@ -141,5 +141,7 @@ def test_the_calibration_in_force_shows_a_check_that_failed_afterwards(tmp_path)
         failed = {"problem": "off", "made_utc": tested.finished_utc + timedelta(hours=9)}
         line.records.calibrations.add(good.model_copy(update=failed))
         assert "2 daily checks, 1 FAILED" in calibration()
+        page = report_paper(load_batch(line.records, "batch"), "html").content
+        assert "A daily check failed." in words(page).partition("first-pass yield")[0]
     bare = Batch.of("batch", [tested])
     assert dict(in_force(bare.tests, bare.basis))["Calibration"] == tested.calibration_id[:8]
