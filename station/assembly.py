@@ -8,10 +8,16 @@ from datetime import UTC, datetime
 from filelock import FileLock, Timeout
 
 from grading.errors import InputError
-from station.config import devices
+from station.config import devices, profiles
 from station.config.fixture import Fixture
 from station.config.folder import Folder
 from station.devices.analyser import Digitiser, Meter
+from station.devices.clock import Clock, SystemClock
+from station.devices.insulation import InsulationTester
+from station.devices.io import FixtureIo
+from station.devices.scpi import ScpiLink
+from station.devices.scpi_insulation import ScpiInsulationTester
+from station.devices.scpi_meter import ScpiMeter
 from station.records import Records
 from station.records.calibrations import Calibration, DailyCheck
 from station.sequence.bench import Bench
@@ -23,6 +29,7 @@ from station.simulator.io import IoStandIn
 from station.simulator.loader import Loader, RigLoader
 from station.simulator.meter import MeterStandIn
 from station.simulator.rig import Rig
+from station.simulator.wire.control import RemoteLoader
 
 
 @dataclass(frozen=True)
@@ -42,9 +49,13 @@ def open_station(folder: Folder, fixture: Fixture, name: str) -> Iterator[Statio
     with (
         open_records(folder, simulated=fixture.simulated) as records,
         open_bench(folder, fixture, records) as (bench, loader),
-        Channel(name, bench, records) as channel,
     ):
-        yield Station(records, channel, loader)
+        if isinstance(loader, RemoteLoader):
+            # Start sound and empty, as a rig in this process does. If the simulator is not
+            # running, this says so before the safe state can latch a fault.
+            loader.unload()
+        with Channel(name, bench, records) as channel:
+            yield Station(records, channel, loader)
 
 
 @contextmanager
@@ -57,7 +68,12 @@ def open_bench(
             stack.enter_context(FileLock(folder.path / f".{fixture.name}.lock", timeout=0))
         except Timeout:
             raise InputError(f'fixture "{fixture.name}" is in use by another process') from None
-        bench, loader = simulated_bench(fixture, _simulated_now(fixture, records))
+        loader: Loader | None
+        if fixture.in_process:
+            bench, loader = simulated_bench(fixture, _simulated_now(fixture, records))
+        else:
+            bench = wired_bench(folder, fixture, SystemClock())
+            loader = RemoteLoader(fixture.simulator.control_port) if fixture.simulator else None
         for device in bench.devices.values():
             stack.enter_context(closing(device))
         yield bench, loader
@@ -76,6 +92,45 @@ def simulated_bench(
         analyser = MeterStandIn(rig)
     insulation = InsulationStandIn(rig) if fixture.insulation else None
     return Bench(fixture, clock, IoStandIn(rig), analyser, insulation), RigLoader(rig)
+
+
+def wired_bench(folder: Folder, fixture: Fixture, clock: Clock) -> Bench:
+    """Real drivers. Refuses a fixture that is rated beyond what their profiles allow."""
+    analyser = _analyser(folder, fixture, clock)
+    return Bench(fixture, clock, _io(folder, fixture), analyser, _insulation(folder, fixture))
+
+
+def _io(folder: Folder, fixture: Fixture) -> FixtureIo:
+    # Here and below, a driver whose library is slow to import is imported only where it is used.
+    from station.devices.modbus import ModbusLink
+    from station.devices.modbus_io import RemoteIo
+
+    settings = fixture.io
+    assert isinstance(settings, devices.ModbusIo), "a fixture never mixes stand-ins and drivers"
+    profile = profiles.io_profile(folder, fixture, settings)
+    return RemoteIo(ModbusLink(profile.title, settings), profile, settings.watchdog_s)
+
+
+def _analyser(folder: Folder, fixture: Fixture, clock: Clock) -> Digitiser | Meter:
+    settings = fixture.analyser
+    if isinstance(settings, devices.ScpiMeter):
+        profile = profiles.meter_profile(folder, fixture, settings)
+        return ScpiMeter(ScpiLink(settings, profile, simulated=fixture.simulated), profile, clock)
+    assert isinstance(settings, devices.NiDigitiser), "a fixture never mixes stand-ins and drivers"
+    try:
+        from station.devices.ni_daqmx import DaqmxDigitiser
+    except ModuleNotFoundError as error:
+        profiles.refuse(
+            fixture, f'analyser.driver needs the package {error.name}: pip install "regrade[ni]"'
+        )
+    return DaqmxDigitiser(settings, fixture.ratings.peak_current_a, clock)
+
+
+def _insulation(folder: Folder, fixture: Fixture) -> InsulationTester | None:
+    if not isinstance(settings := fixture.insulation, devices.ScpiInsulationTester):
+        return None
+    profile = profiles.insulation_profile(folder, fixture, settings)
+    return ScpiInsulationTester(ScpiLink(settings, profile, simulated=fixture.simulated), profile)
 
 
 def _simulated_now(fixture: Fixture, records: Records) -> datetime:

@@ -1,10 +1,11 @@
 """The device tables of a fixture file. `driver` says which one applies."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from station.config.files import Table
+from station.config.links import InstrumentLink, Link, Port, Timeout
 
 
 class Io(Table):
@@ -17,6 +18,12 @@ class Io(Table):
 
 class SimulatedIo(Io):
     driver: Literal["simulated"]
+
+
+class ModbusIo(Io, Link):
+    driver: Literal["modbus"]
+    port: Port = 502
+    unit_id: int = Field(default=1, ge=0, le=255)
 
 
 class SimulatedDigitiser(Table):
@@ -35,17 +42,100 @@ class SimulatedDigitiser(Table):
     lead_inductance_h: float = Field(default=10e-9, ge=0, le=1e-6)
 
 
+class DaqChannel(Table):
+    """One analogue channel, by its name in NI MAX."""
+
+    channel: str = Field(pattern=r"^[\w-]+/a[io]\d+$")
+    range_v: float = Field(gt=0, le=60)  # at the DAQ's own terminals
+
+
+class VoltageChannel(DaqChannel):
+    divider: float = Field(default=1.0, gt=0, le=1000)  # volts at the module per volt at the DAQ
+
+    @property
+    def scale(self) -> float:
+        return self.divider
+
+
+class CurrentChannel(DaqChannel):
+    a_per_v: float = Field(gt=0, le=10_000)
+
+    @property
+    def scale(self) -> float:
+        return self.a_per_v
+
+
+class DcRemoval(Table):
+    """A stage that follows the module's voltage, and subtracts it while its line is high."""
+
+    hold_line: str = Field(pattern=r"^[\w-]+/port\d+/line\d+$")
+    settle_s: float = Field(default=0.05, ge=0, le=0.2)
+
+
+class NiDigitiser(Table):
+    driver: Literal["ni-daqmx"]
+    rate_hz: float = Field(default=20_000.0, ge=5000, le=200_000)
+    terminals: Literal["differential", "pseudo-differential"] = "differential"
+    timeout_s: Timeout = 0.5
+    output: CurrentChannel
+    response: VoltageChannel
+    current: CurrentChannel
+    dc_voltage: VoltageChannel | None = None
+    dc_removal: DcRemoval | None = None
+
+    @property
+    def inputs(self) -> dict[str, VoltageChannel | CurrentChannel]:
+        """In the order that they are sampled."""
+        third = {"dc_voltage": self.dc_voltage} if self.dc_voltage else {}
+        return {"response": self.response, "current": self.current, **third}
+
+    @property
+    def whole_voltage(self) -> str:
+        """Which of the inputs carries the module's DC voltage."""
+        return "dc_voltage" if self.dc_voltage else "response"
+
+    @model_validator(mode="after")
+    def _wired_once(self) -> Self:
+        if self.dc_removal and not self.dc_voltage:
+            raise ValueError("dc_voltage is missing: with dc_removal, nothing else reads the DC")
+        taken: dict[str, str] = {}
+        for key, wired in {"output": self.output, **self.inputs}.items():
+            kind = "ao" if key == "output" else "ai"
+            if f"/{kind}" not in wired.channel:
+                raise ValueError(
+                    f"{key}.channel is {wired.channel!r}, but must be an {kind} channel"
+                )
+            if (other := taken.setdefault(wired.channel.lower(), key)) != key:
+                raise ValueError(f"{key}.channel is {wired.channel!r}, and so is {other}.channel")
+        return self
+
+
 class SimulatedMeter(Table):
     driver: Literal["simulated-meter"]
+
+
+class ScpiMeter(InstrumentLink):
+    driver: Literal["scpi-meter"]
 
 
 class SimulatedInsulationTester(Table):
     driver: Literal["simulated"]
 
 
-IoSettings = SimulatedIo
-AnalyserSettings = SimulatedDigitiser | SimulatedMeter
-InsulationSettings = SimulatedInsulationTester
+class ScpiInsulationTester(InstrumentLink):
+    driver: Literal["scpi"]
+
+
+class Simulator(Table):
+    """Marks a fixture whose devices `regrade simulate` serves."""
+
+    control_port: Port
+
+
+IoSettings = SimulatedIo | ModbusIo
+AnalyserSettings = SimulatedDigitiser | SimulatedMeter | NiDigitiser | ScpiMeter
+InsulationSettings = SimulatedInsulationTester | ScpiInsulationTester
+DeviceSettings = IoSettings | AnalyserSettings | InsulationSettings
 
 # A meter steps through the frequencies itself, and cannot play a multisine.
-METERS = (SimulatedMeter,)
+METERS = (SimulatedMeter, ScpiMeter)

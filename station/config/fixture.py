@@ -5,12 +5,23 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from grading.errors import InputError
-from station.config.devices import METERS, AnalyserSettings, InsulationSettings, IoSettings
+from station.config.devices import (
+    METERS,
+    AnalyserSettings,
+    DeviceSettings,
+    InsulationSettings,
+    IoSettings,
+    NiDigitiser,
+    Simulator,
+)
 from station.config.files import File, Table
+from station.config.links import LOOPBACK, Link
 from station.config.recipe import Recipe
 
 MAX_V = 60.0
 MIN_SAMPLES_PER_PERIOD = 10
+# An input must reach this far beyond the rating, or an excess would read as the rating itself.
+INPUT_HEADROOM = 1.05
 
 
 class Ratings(Table):
@@ -42,6 +53,18 @@ class Fixture(File):
     analyser: AnalyserSettings = Field(discriminator="driver")
     insulation: InsulationSettings | None = Field(default=None, discriminator="driver")
     calibration: Standards
+    simulator: Simulator | None = None
+
+    @property
+    def devices(self) -> dict[str, DeviceSettings]:
+        """The device tables that the file has, by key."""
+        tables = {"io": self.io, "analyser": self.analyser, "insulation": self.insulation}
+        return {key: table for key, table in tables.items() if table}
+
+    @property
+    def in_process(self) -> bool:
+        """Whether its devices are stand-ins that need no driver and no waiting."""
+        return self.simulated and self.simulator is None
 
     @property
     def measuring_digest(self) -> str:
@@ -51,10 +74,39 @@ class Fixture(File):
 
     @model_validator(mode="after")
     def _stand_ins_are_declared(self) -> Self:
-        for key in ("io", "analyser", "insulation"):
-            device = getattr(self, key)
-            if device and device.driver.startswith("simulated") and not self.simulated:
+        if self.simulator and not self.simulated:
+            raise ValueError("simulator is given, so simulated must be true")
+        for key, device in self.devices.items():
+            stand_in = device.driver.startswith("simulated")
+            if stand_in and not self.simulated:
                 raise ValueError(f"{key}.driver is a stand-in, so simulated must be true")
+            if self.in_process and not stand_in:
+                raise ValueError(
+                    f"{key}.driver is a real driver, but simulated is true: make that false, or "
+                    "add [simulator] to use `regrade simulate`"
+                )
+            # Nobody is asked before a simulated fixture switches, so it must not reach hardware.
+            if self.simulator and not (isinstance(device, Link) and device.host == LOOPBACK):
+                raise ValueError(
+                    f'{key} must have a network driver and host = "{LOOPBACK}", as [simulator] '
+                    "is given"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _channels_reach_the_ratings(self) -> Self:
+        if not isinstance(daq := self.analyser, NiDigitiser):
+            return self
+        for key, wired, rating, headroom in (
+            (daq.whole_voltage, daq.inputs[daq.whole_voltage], "max_v", INPUT_HEADROOM),
+            ("current", daq.current, "peak_current_a", INPUT_HEADROOM),
+            ("output", daq.output, "peak_current_a", 1.0),
+        ):
+            reach, needed = wired.range_v * wired.scale, headroom * getattr(self.ratings, rating)
+            if reach < needed:
+                raise ValueError(
+                    f"analyser.{key} reaches {reach:g}, but ratings.{rating} needs {needed:g}"
+                )
         return self
 
     @model_validator(mode="after")
@@ -75,8 +127,6 @@ class Fixture(File):
     def _objection(self, recipe: Recipe) -> str | None:
         ratings, sweep, but = self.ratings, recipe.sweep, f'but fixture "{self.name}"'
         test_v = recipe.insulation.test_v if recipe.insulation else 0
-        if sweep.min_hz < ratings.min_hz:
-            return f"sweep.min_hz is {sweep.min_hz:g}, {but} starts at {ratings.min_hz:g}"
         for key, value, rating in (
             ("module.series × limits.max_cell_v", round(recipe.max_v, 6), ratings.max_v),
             ("sweep.max_hz", sweep.max_hz, ratings.max_hz),
@@ -85,6 +135,8 @@ class Fixture(File):
         ):
             if value > rating:
                 return f"{key} is {value:g}, {but} stops at {rating:g}"
+        if sweep.min_hz < ratings.min_hz:
+            return f"sweep.min_hz is {sweep.min_hz:g}, {but} starts at {ratings.min_hz:g}"
         if recipe.insulation and self.insulation is None:
             return f'steps holds "insulation", {but} has no insulation tester'
         if sweep.method == "multisine" and isinstance(self.analyser, METERS):

@@ -1,0 +1,73 @@
+"""Finds the profiles that a fixture names, and refuses a fixture that asks too much of them."""
+
+from typing import NoReturn, TypeVar
+
+from grading.errors import InputError
+from station.config.devices import METERS
+from station.config.files import File, load
+from station.config.fixture import Fixture
+from station.config.folder import SHIPPED, Folder
+from station.config.links import Link
+from station.config.remote_io import IoProfile
+from station.config.scpi import InsulationProfile, MeterProfile
+
+P = TypeVar("P", bound=File)
+
+
+def load_profile(folder: Folder, fixture: Fixture, link: Link, kind: type[P]) -> P:
+    """The station folder's own copy, or else the shipped one."""
+    paths = {
+        path.stem: path
+        for root in (SHIPPED, folder.path)
+        for path in (root / "fixtures" / "profiles").glob("*.toml")
+    }
+    if (path := paths.get(link.profile.removesuffix(".toml"))) is None:
+        known = ", ".join(sorted(paths))
+        refuse(fixture, f'there is no profile "{link.profile}" in fixtures/profiles, only {known}')
+    return load(path, kind)
+
+
+def io_profile(folder: Folder, fixture: Fixture, link: Link) -> IoProfile:
+    profile = load_profile(folder, fixture, link, IoProfile)
+    if isinstance(fixture.analyser, METERS) and profile.terminal_v is None:
+        refuse(
+            fixture,
+            f'io.profile "{profile.name}" has no [terminal_v], but a meter needs that transducer '
+            "to keep a module of too high a voltage away from it",
+        )
+    if fixture.insulation and profile.switches.insulation is None:
+        refuse(
+            fixture,
+            f'io.profile "{profile.name}" has no switches.insulation, which the insulation tester '
+            "needs",
+        )
+    return profile
+
+
+def meter_profile(folder: Folder, fixture: Fixture, link: Link) -> MeterProfile:
+    """Recipes are held to the fixture's ratings, so holding those to the meter's protects it."""
+    profile = load_profile(folder, fixture, link, MeterProfile)
+    least_a = min(range_.peak_current_a for range_ in profile.ranges)
+    _require_rating(fixture, "max_v", profile.title, high=profile.max_v)
+    _require_rating(fixture, "min_hz", profile.title, low=profile.min_hz)
+    _require_rating(fixture, "max_hz", profile.title, high=profile.max_hz)
+    _require_rating(fixture, "peak_current_a", profile.title, low=least_a)
+    return profile
+
+
+def insulation_profile(folder: Folder, fixture: Fixture, link: Link) -> InsulationProfile:
+    profile = load_profile(folder, fixture, link, InsulationProfile)
+    _require_rating(fixture, "max_insulation_test_v", profile.title, profile.min_v, profile.max_v)
+    return profile
+
+
+def refuse(fixture: Fixture, problem: str) -> NoReturn:
+    raise InputError(f"{fixture.name}.toml: {problem}")
+
+
+def _require_rating(
+    fixture: Fixture, key: str, device: str, low: float = 0.0, high: float = float("inf")
+) -> None:
+    if not low <= (value := getattr(fixture.ratings, key)) <= high:
+        limit = f"stops at {high:g}" if value > high else f"starts at {low:g}"
+        refuse(fixture, f"ratings.{key} is {value:g}, but the {device} {limit}")

@@ -1,0 +1,124 @@
+"""Profiles of Modbus remote I/O: where each signal is. Addresses count from 0, as on the wire."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from station.config.files import File, Table
+
+Word = Annotated[int, Field(ge=0, le=0xFFFF)]
+# All feedback contacts are read in one request, so that they show one moment.
+MAX_INPUT_SPAN = 2000
+
+
+class Contact(Table):
+    """A discrete input."""
+
+    input: Word
+    inverted: bool = False
+
+
+class Output(Contact):
+    """A coil, and the contact that says where its switch really is."""
+
+    coil: Word
+
+
+class Switches(Table):
+    enable: Output
+    clamp: Output
+    sense: Output
+    contactor: Output
+    amplifier: Output
+    insulation: Output | None = None
+
+
+class Lamps(Table):
+    green: Word
+    amber: Word
+    red: Word
+
+
+class Register(Table):
+    address: Word
+    table: Literal["input", "holding"] = "input"
+
+
+class Sensor(Register):
+    """A register whose count × scale + offset is the reading. Outside min to max it is broken."""
+
+    signed: bool = True
+    scale: float
+    offset: float = 0.0
+    min: float
+    max: float
+
+    @model_validator(mode="after")
+    def _reads_something(self) -> Self:
+        self.require_order("min", "max")
+        if self.scale == 0:
+            raise ValueError("scale must not be 0")
+        return self
+
+
+class Write(Table):
+    address: Word
+    value: Word
+
+
+class WatchdogStatus(Register):
+    running: Word
+    expired: Word
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if self.running == self.expired:
+            raise ValueError("running and expired must differ")
+        return self
+
+
+class Watchdog(Table):
+    """It is armed by `reset`, then the time, then `start`, then a first feed."""
+
+    reset: list[Write] = Field(default=[])
+    time_address: Word
+    time_unit_s: float = Field(ge=0.0001, le=0.5)
+    start: list[Write] = Field(default=[])
+    feed_address: Word
+    feed_value: Word | None = None  # left out, a count that changes with every feed
+    status: WatchdogStatus
+    locks_when_expired: bool = False  # the device then refuses its inputs and outputs until `reset`
+
+
+class IoProfile(File):
+    title: str
+    switches: Switches
+    door_closed: Contact
+    lamps: Lamps | None = None
+    temperature_c: Sensor
+    terminal_v: Sensor | None = None
+    watchdog: Watchdog
+
+    @property
+    def outputs(self) -> dict[str, Output]:
+        """The switches that are fitted, by name."""
+        return {name: output for name, output in self.switches if output}
+
+    @property
+    def input_span(self) -> range:
+        inputs = [contact.input for contact in (self.door_closed, *self.outputs.values())]
+        return range(min(inputs), max(inputs) + 1)
+
+    @model_validator(mode="after")
+    def _wired_once(self) -> Self:
+        coils = {f"switches.{name}.coil": output.coil for name, output in self.outputs.items()}
+        coils |= {f"lamps.{name}": coil for name, coil in self.lamps or ()}
+        inputs = {f"switches.{name}.input": output.input for name, output in self.outputs.items()}
+        for addresses in (coils, inputs | {"door_closed.input": self.door_closed.input}):
+            taken: dict[int, str] = {}
+            for key, address in addresses.items():
+                if (other := taken.setdefault(address, key)) != key:
+                    raise ValueError(f"{key} is {address}, and so is {other}")
+        if len(self.input_span) > MAX_INPUT_SPAN:
+            raise ValueError(f"switches and door_closed must lie within {MAX_INPUT_SPAN} inputs")
+        return self

@@ -1,0 +1,150 @@
+"""Finds out whether a channel could grade. It switches nothing on, and feeds no watchdog."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import partial
+
+from grading.errors import InputError
+from station.config.files import load
+from station.config.fixture import Fixture
+from station.config.folder import Folder
+from station.config.recipe import Recipe
+from station.devices.analyser import Digitiser
+from station.devices.errors import DeviceError
+from station.devices.insulation import InsulationTester, TesterState
+from station.devices.io import FixtureIo
+from station.records import Records
+from station.records.calibrations import DailyCheck
+from station.records.outcomes import Reason
+from station.sequence.bench import Bench
+from station.sequence.calibration import checked_calibration, valid_calibration
+from station.sequence.checklist import Stop
+
+_TIME = "%Y-%m-%d %H:%M UTC"
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    NOTE = "note"  # worth knowing, but no bar to grading
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    verdict: Verdict
+    detail: str
+
+
+def examine(folder: Folder, bench: Bench, records: Records) -> list[Finding]:
+    """All findings on one channel, which must be idle."""
+    return [
+        *_devices(bench),
+        *examine_recipes(folder, bench.fixture),
+        _finding("calibration", partial(_calibration, bench, records)),
+        _finding("daily check", partial(_daily_check, bench, records)),
+        _finding("latched fault", partial(_latched_fault, bench.fixture, records)),
+    ]
+
+
+def examine_recipes(folder: Folder, fixture: Fixture) -> list[Finding]:
+    """The station's own recipe must suit the fixture. Another that does not is worth a note."""
+    findings = [_finding("recipe", lambda: folder.recipe(fixture=fixture).name + " suits it")]
+    own = folder.settings().recipe.removesuffix(".toml")
+    suited = []
+    for path in (path for path in folder.recipe_paths() if path.stem != own):
+        try:
+            fixture.admit(load(path, Recipe), path.name)
+        except InputError as error:
+            findings.append(Finding("other recipes", Verdict.NOTE, str(error)))
+        else:
+            suited.append(path.stem)
+    if suited:
+        findings.append(Finding("other recipes", Verdict.OK, f"it also takes {', '.join(suited)}"))
+    return findings
+
+
+def _finding(subject: str, probe: Callable[[], str]) -> Finding:
+    try:
+        return Finding(subject, Verdict.OK, probe())
+    except (DeviceError, InputError, Stop) as error:
+        return Finding(subject, Verdict.FAILED, str(error))
+
+
+def _devices(bench: Bench) -> Iterator[Finding]:
+    for key, device in bench.devices.items():
+        yield (identity := _finding(key, device.identify))
+        if identity.verdict is Verdict.OK:
+            try:
+                if device is bench.io:
+                    yield from _inputs(bench.io)
+                elif bench.insulation and device is bench.insulation:
+                    yield _tester_output(bench.insulation)
+                elif isinstance(device, Digitiser):
+                    yield _sampling(device)
+            except DeviceError as error:
+                yield Finding(key, Verdict.FAILED, str(error))
+
+
+def _inputs(io: FixtureIo) -> Iterator[Finding]:
+    state = io.read()
+    if state.on:
+        detail = f"on with no test running: {', '.join(sorted(state.on))}. Run `regrade reset`."
+        yield Finding("switches", Verdict.FAILED, detail)
+    else:
+        yield Finding("switches", Verdict.OK, "all off")
+    if state.door_closed:
+        yield Finding("door", Verdict.OK, "closed")
+    else:
+        yield Finding("door", Verdict.NOTE, "open")
+    if state.temperature_c is None:
+        yield Finding("temperature", Verdict.FAILED, "the sensor is open or shorted")
+    else:
+        yield Finding("temperature", Verdict.OK, f"{state.temperature_c:.1f} °C")
+    if state.terminal_v is None:
+        detail = "no transducer, so only the analyser sees the module's voltage"
+        yield Finding("terminal voltage", Verdict.NOTE, detail)
+    else:
+        yield Finding("terminal voltage", Verdict.OK, f"{state.terminal_v:.2f} V")
+
+
+def _tester_output(tester: InsulationTester) -> Finding:
+    if (state := tester.state()) is TesterState.DISCHARGED:
+        return Finding("high voltage", Verdict.OK, str(state))
+    return Finding("high voltage", Verdict.FAILED, f"the tester is {state}. Run `regrade reset`.")
+
+
+def _sampling(digitiser: Digitiser) -> Finding:
+    sampling = digitiser.sampling()
+    detail = (
+        f"{sampling.rate_hz:.7g} Hz, {1e6 * sampling.channel_delay_s:.3g} µs between channels, "
+        f"±{sampling.response_range_v:g} V, ±{sampling.current_range_a:g} A"
+    )
+    return Finding("sampling", Verdict.OK, detail)
+
+
+def _calibration(bench: Bench, records: Records) -> str:
+    made = valid_calibration(records.calibrations, bench.fixture, bench.clock.utc_now())
+    days = bench.fixture.calibration.valid_days
+    return f"passed {made.made_utc:{_TIME}}, valid for {days:g} days"
+
+
+def _daily_check(bench: Bench, records: Records) -> str:
+    fixture = bench.fixture
+    try:
+        checked_calibration(records.calibrations, fixture, bench.clock.utc_now())
+    except Stop as stop:
+        if stop.reason is Reason.NOT_CALIBRATED:
+            raise InputError("it needs a valid calibration first") from None
+        raise
+    made = records.calibrations.latest(DailyCheck, fixture.name)
+    assert made is not None, "the calibration was just found checked"
+    hours = fixture.calibration.check_valid_hours
+    return f"passed {made.made_utc:{_TIME}}, valid for {hours:g} hours"
+
+
+def _latched_fault(fixture: Fixture, records: Records) -> str:
+    if fault := records.faults.latched(fixture.name):
+        raise Stop(Reason.NOT_SAFE, fault)
+    return "none"

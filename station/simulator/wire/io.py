@@ -1,0 +1,73 @@
+"""The I/O's stand-in, with the register map of the profile "remote-io"."""
+
+from station.devices.io import Lamp, Switch
+from station.simulator.faults import Fault
+from station.simulator.io import inputs_of
+from station.simulator.rig import Rig
+from station.simulator.wire.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusResponder, Refusal
+
+# A switch's coil and its feedback input have the same number.
+SWITCHES = {
+    0: Switch.ENABLE,
+    1: Switch.CLAMP,
+    2: Switch.SENSE,
+    3: Switch.CONTACTOR,
+    4: Switch.AMPLIFIER,
+    5: Switch.INSULATION,
+}
+DOOR = 6
+LAMPS = {8: Lamp.GREEN, 9: Lamp.AMBER, 10: Lamp.RED}
+TEMPERATURE, TERMINAL_VOLTAGE, WATCHDOG_STATUS = 0, 1, 2
+WATCHDOG_TIME, WATCHDOG_START, WATCHDOG_FEED = 100, 101, 102
+STOPPED, RUNNING, EXPIRED = 0, 1, 2
+SENSOR_BROKEN = 0x7FFF
+
+
+def responder(rig: Rig, watchdog_s: float) -> ModbusResponder:
+    return ModbusResponder(IoImage(rig, watchdog_s), Fault.IO_LINK_LOST)
+
+
+class IoImage:
+    def __init__(self, rig: Rig, watchdog_s: float) -> None:
+        self._rig = rig
+        self._watchdog_ms = 1000 * watchdog_s
+        self._started = False
+
+    def inputs(self) -> dict[int, bool]:
+        state = inputs_of(self._rig)
+        contacts = {address: switch in state.on for address, switch in SWITCHES.items()}
+        return contacts | {DOOR: state.door_closed}
+
+    def registers(self) -> dict[int, int]:
+        state = inputs_of(self._rig)
+        status = RUNNING if self._started else STOPPED
+        return {
+            TEMPERATURE: _count(state.temperature_c, 0.1),
+            TERMINAL_VOLTAGE: _count(state.terminal_v, 0.01),
+            WATCHDOG_STATUS: EXPIRED if state.watchdog_expired else status,
+        }
+
+    def write_coil(self, address: int, on: bool) -> None:
+        if address not in LAMPS:
+            self._rig.command(SWITCHES[address], on)
+        elif on or self._rig.lamp is LAMPS[address]:
+            self._rig.lamp = LAMPS[address] if on else Lamp.OFF
+
+    def write_register(self, address: int, value: int) -> None:
+        if address == WATCHDOG_TIME:
+            # The rig's time is fixed by the fixture file, so any other is a wrong unit.
+            if abs(value - self._watchdog_ms) >= 1:
+                raise Refusal(ILLEGAL_VALUE)
+        elif address == WATCHDOG_START:
+            self._started = True
+            self._rig.feed_watchdog(rearm=True)
+        elif address != WATCHDOG_FEED:
+            raise Refusal(ILLEGAL_ADDRESS)
+        elif self._started:
+            self._rig.feed_watchdog()
+
+
+def _count(value: float | None, step: float) -> int:
+    if value is None or abs(value / step) >= SENSOR_BROKEN:
+        return SENSOR_BROKEN
+    return round(value / step)

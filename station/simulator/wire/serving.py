@@ -1,0 +1,46 @@
+"""Serves every device of one fixture, at the ports that its file gives."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+
+from grading.errors import InputError
+from station.config.fixture import Fixture
+from station.config.links import LOOPBACK, Link
+from station.simulator.rig import Rig
+from station.simulator.wire import insulation, io, meter
+from station.simulator.wire.control import ControlResponder
+from station.simulator.wire.server import Port, Responder
+
+# By the device's table in the fixture file.
+STAND_INS: dict[str, Callable[[Rig, Fixture], Responder]] = {
+    "io": lambda rig, fixture: io.responder(rig, fixture.io.watchdog_s),
+    "analyser": lambda rig, _: meter.responder(rig),
+    "insulation": lambda rig, _: insulation.responder(rig),
+}
+
+
+@contextmanager
+def serve(fixture: Fixture, rig: Rig) -> Iterator[dict[str, int]]:
+    """Gives the port of each table that is served."""
+    if fixture.simulator is None:
+        raise InputError(f'fixture "{fixture.name}" has no [simulator] table, so is not served')
+    wanted: dict[str, tuple[int, Responder]] = {
+        key: (device.port, STAND_INS[key](rig, fixture))
+        for key, device in fixture.devices.items()
+        if isinstance(device, Link) and device.port is not None
+    }
+    wanted["simulator"] = (fixture.simulator.control_port, ControlResponder(rig))
+    turn = threading.Lock()
+    with ExitStack() as stack:
+        ports = {}
+        for key, (number, responder) in wanted.items():
+            try:
+                port = Port(number, responder, rig, turn)
+            except OSError as error:
+                raise InputError(
+                    f"{fixture.name}.toml: {key} cannot be served at {LOOPBACK}:{number} "
+                    f"({error.strerror}): stop what uses that port, or choose another"
+                ) from None
+            ports[key] = stack.enter_context(closing(port)).number
+        yield ports
