@@ -13,7 +13,7 @@ RUN_POINTS = 9
 TREND_POINTS = 6
 # The share of a stable, normal process's points that break a rule all the same:
 # 0.3 % lie beyond the limits, 2 / 2⁹ end a run, 2 / 6! end a trend, and a few do more than one.
-FALSE_ALARM_RATE = 0.0097
+FALSE_ALARM_RATE = 0.0092
 _LEAST_SHARE_INSIDE = 0.8  # with fewer, the process has shifted and no point is a stray
 _D2 = 1.128  # the mean range of two normal values, in standard deviations
 

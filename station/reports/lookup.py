@@ -1,5 +1,6 @@
 """Finding what a paper is about, in a station's folder. Real records come before simulated ones."""
 
+import gc
 from collections.abc import Sequence
 
 from grading.errors import InputError
@@ -16,7 +17,14 @@ BATCHES_LISTED = 10
 
 
 def load_batch(records: Records, name: str) -> Batch:
-    results = records.results.of_batch(name)
+    # Records hold no cycles, and searching them for some doubles the time to read 10,000.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        results = records.results.of_batch(name)
+    finally:
+        if collecting:
+            gc.enable()
     return Batch.of(name, results, Basis.load(records, results))
 
 
