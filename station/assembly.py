@@ -9,9 +9,11 @@ from filelock import FileLock, Timeout
 
 from grading.errors import InputError
 from station.config import devices, profiles
+from station.config.bms import CanAdapter
 from station.config.fixture import Fixture
 from station.config.folder import Folder
 from station.devices.analyser import Digitiser, Meter
+from station.devices.bms.reading import Bms
 from station.devices.clock import Clock, SystemClock
 from station.devices.insulation import InsulationTester
 from station.devices.io import FixtureIo
@@ -22,6 +24,7 @@ from station.records import Records
 from station.records.calibrations import Calibration, DailyCheck
 from station.sequence.bench import Bench
 from station.sequence.channel import Channel
+from station.simulator.bms import BmsStandIn
 from station.simulator.clock import SimulatedClock
 from station.simulator.digitiser import DigitiserStandIn
 from station.simulator.insulation import InsulationStandIn
@@ -59,15 +62,23 @@ def open_station(folder: Folder, fixture: Fixture, name: str) -> Iterator[Statio
 
 
 @contextmanager
-def open_bench(
-    folder: Folder, fixture: Fixture, records: Records
-) -> Iterator[tuple[Bench, Loader | None]]:
-    """A fixture's devices, with nothing sent to them yet."""
+def taken(folder: Folder, fixture: Fixture) -> Iterator[None]:
+    """Keep other processes off a fixture."""
     with ExitStack() as stack:
         try:
             stack.enter_context(FileLock(folder.path / f".{fixture.name}.lock", timeout=0))
         except Timeout:
             raise InputError(f'fixture "{fixture.name}" is in use by another process') from None
+        yield
+
+
+@contextmanager
+def open_bench(
+    folder: Folder, fixture: Fixture, records: Records
+) -> Iterator[tuple[Bench, Loader | None]]:
+    """A fixture's devices, with nothing sent to them yet."""
+    with ExitStack() as stack:
+        stack.enter_context(taken(folder, fixture))
         loader: Loader | None
         if fixture.in_process:
             bench, loader = simulated_bench(fixture, _simulated_now(fixture, records))
@@ -91,13 +102,15 @@ def simulated_bench(
     else:
         analyser = MeterStandIn(rig)
     insulation = InsulationStandIn(rig) if fixture.insulation else None
-    return Bench(fixture, clock, IoStandIn(rig), analyser, insulation), RigLoader(rig)
+    bms = BmsStandIn(rig) if fixture.bms else None
+    return Bench(fixture, clock, IoStandIn(rig), analyser, insulation, bms), RigLoader(rig)
 
 
 def wired_bench(folder: Folder, fixture: Fixture, clock: Clock) -> Bench:
     """Real drivers. Refuses a fixture that is rated beyond what their profiles allow."""
     analyser = _analyser(folder, fixture, clock)
-    return Bench(fixture, clock, _io(folder, fixture), analyser, _insulation(folder, fixture))
+    io, insulation = _io(folder, fixture), _insulation(folder, fixture)
+    return Bench(fixture, clock, io, analyser, insulation, _bms(folder, fixture))
 
 
 def _io(folder: Folder, fixture: Fixture) -> FixtureIo:
@@ -131,6 +144,17 @@ def _insulation(folder: Folder, fixture: Fixture) -> InsulationTester | None:
         return None
     profile = profiles.insulation_profile(folder, fixture, settings)
     return ScpiInsulationTester(ScpiLink(settings, profile, simulated=fixture.simulated), profile)
+
+
+def _bms(folder: Folder, fixture: Fixture) -> Bms | None:
+    if not isinstance(fixture.bms, CanAdapter):
+        return None
+    from station.devices.bms.driver import CanBms
+
+    try:
+        return CanBms(fixture.bms, folder.path)
+    except InputError as error:
+        profiles.refuse(fixture, f"bms.interface: {error}")
 
 
 def _simulated_now(fixture: Fixture, records: Records) -> datetime:

@@ -130,13 +130,14 @@ def simulate(
         raise InputError(f"give --profile, as one of {', '.join(DIALECTS)}")
     RigLoader(rig).load_module(chosen, serial)
     with (
-        SlcanServer(port, lambda: name, lambda: reading_of(rig)) as server,
+        contextlib.closing(SlcanServer(port, lambda: name, lambda: reading_of(rig))) as server,
         contextlib.suppress(KeyboardInterrupt),
     ):
         print(server.channel, flush=True)
         link = f"--interface slcan --port {server.channel}"
         tell(f"Simulated, until Ctrl-C. Try: regrade bms watch --profile {name} {link}")
-        server.serve_forever()
+        while True:
+            time.sleep(REFRESH_S)
 
 
 def _profile(name: str, data: Path) -> Profile:

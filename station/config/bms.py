@@ -1,10 +1,12 @@
 """The two `[bms]` tables: a recipe's says what the module speaks, a fixture's how to reach it."""
 
+import re
 from typing import Literal
 
 from pydantic import Field
 
 from station.config.files import Table
+from station.config.links import LOOPBACK
 
 
 class BmsCheck(Table):
@@ -28,6 +30,13 @@ class CanAdapter(Table):
     channel: str | int
     bitrate: int | None = Field(default=None, ge=10_000, le=1_000_000)  # None: the profile's
     options: dict[str, str | bool | int | float] = Field(default={})  # passed on to python-can
+
+    @property
+    def loopback_port(self) -> int | None:
+        """The port, if this is an slcan adapter that the simulator can play."""
+        match = re.fullmatch(rf"socket://{re.escape(LOOPBACK)}:(\d{{1,5}})", str(self.channel))
+        port = int(match[1]) if match and self.interface == "slcan" else 0
+        return port if 0 < port <= 65535 else None
 
 
 class SimulatedBms(Table):

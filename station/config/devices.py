@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from station.config.bms import BmsSettings
 from station.config.files import Table
 from station.config.links import InstrumentLink, Link, Port, Timeout
 
@@ -135,7 +136,7 @@ class Simulator(Table):
 IoSettings = SimulatedIo | ModbusIo
 AnalyserSettings = SimulatedDigitiser | SimulatedMeter | NiDigitiser | ScpiMeter
 InsulationSettings = SimulatedInsulationTester | ScpiInsulationTester
-DeviceSettings = IoSettings | AnalyserSettings | InsulationSettings
+DeviceSettings = IoSettings | AnalyserSettings | InsulationSettings | BmsSettings
 
 # A meter steps through the frequencies itself, and cannot play a multisine.
 METERS = (SimulatedMeter, ScpiMeter)

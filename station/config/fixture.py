@@ -5,6 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from grading.errors import InputError
+from station.config.bms import BmsSettings, CanAdapter
 from station.config.devices import (
     METERS,
     AnalyserSettings,
@@ -52,13 +53,19 @@ class Fixture(File):
     io: IoSettings = Field(discriminator="driver")
     analyser: AnalyserSettings = Field(discriminator="driver")
     insulation: InsulationSettings | None = Field(default=None, discriminator="driver")
+    bms: BmsSettings | None = Field(default=None, discriminator="driver")
     calibration: Standards
     simulator: Simulator | None = None
 
     @property
     def devices(self) -> dict[str, DeviceSettings]:
         """The device tables that the file has, by key."""
-        tables = {"io": self.io, "analyser": self.analyser, "insulation": self.insulation}
+        tables = {
+            "io": self.io,
+            "analyser": self.analyser,
+            "insulation": self.insulation,
+            "bms": self.bms,
+        }
         return {key: table for key, table in tables.items() if table}
 
     @property
@@ -86,7 +93,13 @@ class Fixture(File):
                     "add [simulator] to use `regrade simulate`"
                 )
             # Nobody is asked before a simulated fixture switches, so it must not reach hardware.
-            if self.simulator and not (isinstance(device, Link) and device.host == LOOPBACK):
+            if self.simulator and key == "bms":
+                if not (isinstance(device, CanAdapter) and device.loopback_port):
+                    raise ValueError(
+                        f'bms must have interface = "slcan" and channel = "socket://{LOOPBACK}:'
+                        'PORT", as [simulator] is given'
+                    )
+            elif self.simulator and not (isinstance(device, Link) and device.host == LOOPBACK):
                 raise ValueError(
                     f'{key} must have a network driver and host = "{LOOPBACK}", as [simulator] '
                     "is given"
@@ -139,6 +152,8 @@ class Fixture(File):
             return f"sweep.min_hz is {sweep.min_hz:g}, {but} starts at {ratings.min_hz:g}"
         if recipe.insulation and self.insulation is None:
             return f'steps holds "insulation", {but} has no insulation tester'
+        if recipe.bms and self.bms is None:
+            return f"[bms] is given, {but} has no CAN adapter: add [bms] there, or remove it here"
         if sweep.method == "multisine" and isinstance(self.analyser, METERS):
             return f'sweep.method is "multisine", {but} has a meter, which needs "stepped"'
         return None

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from grading.circuits import parse_circuit
 from grading.quality import KK_LIMIT_PERCENT
+from station.config.bms import BmsCheck
 from station.config.chemistry import CHEMISTRIES, ChemistryName
 from station.config.files import File, Table
 from station.config.matching import Matching
@@ -170,6 +171,7 @@ class Recipe(File):
     conditions: Window  # outside it a spectrum cannot be compared with the others
     sweep: Sweep
     insulation: Insulation | None = None
+    bms: BmsCheck | None = None
     quality: Quality = Quality()
     circuit: Circuit = Circuit()
     health: Health | None = None

@@ -44,6 +44,10 @@ class Reason(StrEnum):
     LOW_INSULATION = "low_insulation", 204, "Poor insulation", _QUARANTINE
     SPENT = "spent", 205, "Spent", "Recycle the module."
     OUT_OF_LIMITS = "out_of_limits", 206, "Outside the acceptance limits", "Scrap the unit."
+    LOW_CELL = "low_cell", 207, "A cell is deeply discharged", _QUARANTINE
+    HIGH_CELL = "high_cell", 208, "A cell is overcharged", _QUARANTINE
+    CELL_SPREAD = "cell_spread", 209, "The cells are far apart", _QUARANTINE
+    BMS_ALARM = "bms_alarm", 210, "BMS alarm", _QUARANTINE
 
     DOOR_OPEN = "door_open", 301, "Door open", "Close the door and retest."
     REVERSED = "reversed", 302, "Reversed polarity", "Turn the module round and retest."
@@ -59,6 +63,8 @@ class Reason(StrEnum):
     UNSTABLE = "unstable", 312, "Fails Kramers-Kronig", "Let the module settle and measure again."
     BAND = "band", 313, "Frequencies missing", "Measure again over the whole band."
     STRANGE_SPECTRUM = "strange_spectrum", 314, "Unusual spectrum", _RECLAMP
+    BMS_DISAGREES = "bms_disagrees", 315, "BMS disagrees", "Plug in this module's BMS and retest."
+    BMS_BALANCING = "bms_balancing", 316, "The BMS is balancing", "Let it finish, then retest."
 
     OUT_OF_DOMAIN = "out_of_domain", 401, "Outside what the model knows", _CAPACITY_TEST
     POOR_FIT = "poor_fit", 402, "The circuit does not fit", _CAPACITY_TEST
@@ -69,6 +75,7 @@ class Reason(StrEnum):
     NOT_CHECKED = "not_checked", 504, "Daily check due", "Run `regrade calibrate --check`."
     STORAGE = "storage", 505, "Result not stored", "Check the disk, then retest."
     SOFTWARE = "software", 506, "Software error", "Report it, with station.log."
+    BMS_UNREADABLE = "bms_unreadable", 507, "BMS not read", "Try `regrade bms watch`, then retest."
 
     ABORT = "abort", 601, "Aborted", "Retest when ready."
     DOOR_OPENED = "door_opened", 602, "Door opened", "Close the door and retest."

@@ -26,6 +26,9 @@ _LABELS = {
     "highest": "highest frequency",
     "test_temperature": "temperature for a test",
     "test_voltage": "rest voltage for a test",
+    "bms_alarms": "number of BMS alarms",
+    "bms_difference": "difference between the BMS's voltage and the station's",
+    "bms_temperature": "BMS's highest temperature",
     "sense": "sense voltage",
     "terminal": "terminal voltage",
 }

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from grading.circuits import Fit
 from grading.spectrum import Spectrum
+from station.records.bms import BmsReport
 from station.records.outcomes import Outcome, Reason
 from station.records.quantities import label, quantity
 
@@ -113,6 +114,8 @@ class Measurement(Stored):
     temperature_c: float | None = None
     soc: float | None = None
     checks: tuple[Check, ...] = ()
+    bms: BmsReport | None = None  # at rest, before the contactor closed
+    bms_at_stop: BmsReport | None = None  # a later reading, if one stopped the test
     attempts: tuple[Attempt, ...] = ()
     spectrum: StoredSpectrum | None = None  # only a valid one: the mean of the last repeats
 

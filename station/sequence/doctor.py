@@ -50,12 +50,13 @@ def examine(folder: Folder, bench: Bench, records: Records) -> list[Finding]:
 
 def examine_recipes(folder: Folder, fixture: Fixture) -> list[Finding]:
     """The station's own recipe must suit the fixture. Another that does not is worth a note."""
-    findings = [_finding("recipe", lambda: folder.recipe(fixture=fixture).name + " suits it")]
+    findings = [_finding("recipe", partial(_own_recipe, folder, fixture))]
     own = folder.settings().recipe.removesuffix(".toml")
     suited = []
     for path in (path for path in folder.recipe_paths() if path.stem != own):
         try:
-            fixture.admit(load(path, Recipe), path.name)
+            fixture.admit(recipe := load(path, Recipe), path.name)
+            _require_bms_profile(folder, recipe)
         except InputError as error:
             findings.append(Finding("other recipes", Verdict.NOTE, str(error)))
         else:
@@ -63,6 +64,22 @@ def examine_recipes(folder: Folder, fixture: Fixture) -> list[Finding]:
     if suited:
         findings.append(Finding("other recipes", Verdict.OK, f"it also takes {', '.join(suited)}"))
     return findings
+
+
+def _own_recipe(folder: Folder, fixture: Fixture) -> str:
+    recipe = folder.recipe(fixture=fixture)
+    _require_bms_profile(folder, recipe)
+    return f"{recipe.name} suits it"
+
+
+def _require_bms_profile(folder: Folder, recipe: Recipe) -> None:
+    if recipe.bms:
+        from station.devices.bms.profile import load_profile  # slow to import
+
+        try:
+            load_profile(recipe.bms.profile, folder.path).require_address(recipe.bms.address)
+        except InputError as error:
+            raise InputError(f"{recipe.name}.toml: [bms]: {error}") from None
 
 
 def _finding(subject: str, probe: Callable[[], str]) -> Finding:

@@ -45,6 +45,7 @@ class Guard:
         self._window_v: tuple[float, float] | None = None
         self._on: frozenset[Switch] = frozenset()
         self._idle_asked_s = -math.inf
+        self._watches: list[Callable[[], None]] = []
 
     def __enter__(self) -> Self:
         return self
@@ -70,6 +71,10 @@ class Guard:
     def watch_voltage(self, min_v: float, max_v: float) -> None:
         self._window_v = (min_v, max_v)
 
+    def watch(self, look: Callable[[], None]) -> None:
+        """Make `look` part of every later check. It must not block, and raises to stop the test."""
+        self._watches.append(look)
+
     def check(self, sense_v: float | None = None, moving: Switch | None = None) -> IoState:
         """Stop the test unless all is well. `sense_v` is the analyser's latest reading."""
         if self._abort.is_set():
@@ -84,6 +89,8 @@ class Guard:
             raise DeviceError(f"the {switch} went {'on' if switch in state.on else 'off'} unasked")
         self._hold_voltage("sense_v", sense_v, 0.0, Reason.SENSE_OPEN)
         self._hold_voltage("terminal_v", state.terminal_v, self.tolerance_v, Reason.POOR_CONTACT)
+        for look in self._watches:
+            look()
         self._ask_idle_instruments()
         self._bench.io.feed_watchdog()
         return state

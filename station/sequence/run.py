@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from grading.spectrum import Spectrum
 from station.config.recipe import Recipe
+from station.records.bms import BmsReport
 from station.records.calibrations import Calibration
 from station.records.record import Attempt, Measurement
 from station.sequence.bench import Bench
@@ -24,6 +25,8 @@ class Run:
     rest_voltage_v: float | None = None
     temperature_c: float | None = None
     soc: float | None = None
+    bms: BmsReport | None = None
+    bms_at_stop: BmsReport | None = None
     attempts: list[Attempt] = field(default_factory=list)
     spectrum: Spectrum | None = None
 
@@ -33,6 +36,8 @@ class Run:
             temperature_c=self.temperature_c,
             soc=self.soc,
             checks=self.guard.checklist.checks,
+            bms=self.bms,
+            bms_at_stop=self.bms_at_stop,
             attempts=tuple(self.attempts),
             spectrum=self.spectrum,
         )

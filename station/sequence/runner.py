@@ -19,6 +19,7 @@ from station.sequence.latch import Latch
 from station.sequence.request import Request
 from station.sequence.run import OnProgress, Run
 from station.sequence.steps import STEPS
+from station.sequence.steps.bms import polling_bms
 from station.sequence.steps.inspection import inspect
 from station.sequence.worker import Worker, WorkerError
 
@@ -92,7 +93,7 @@ class Runner:
                 self._records.calibrations, bench.fixture, bench.clock.utc_now()
             )
             run = Run(bench, guard, recipe, calibration, on_progress)
-            with guard:
+            with polling_bms(run), guard:
                 steps = [STEPS[name](run) for name in recipe.steps]
                 guard.arm()
                 inspect(run)

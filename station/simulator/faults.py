@@ -13,6 +13,15 @@ class Fault(StrEnum):
     RELAXING = "relaxing"
     NONLINEAR = "nonlinear"
     RESISTANCE_DRIFT = "resistance_drift"
+    LOW_CELL = "low_cell"
+    CELL_SPREAD = "cell_spread"
+
+    # Its BMS
+    BMS_ALARM = "bms_alarm"
+    BMS_BALANCING = "bms_balancing"
+    BMS_OF_OTHER_MODULE = "bms_of_other_module"
+    BMS_CELL_MISSING = "bms_cell_missing"
+    BMS_SILENT = "bms_silent"
 
     # How it is clamped and wired
     REVERSED = "reversed"
@@ -35,5 +44,6 @@ class Fault(StrEnum):
     IO_LINK_LOST = "io_link_lost"
     ANALYSER_LINK_LOST = "analyser_link_lost"
     TESTER_LINK_LOST = "tester_link_lost"
+    BMS_LINK_LOST = "bms_link_lost"
     LATE_REPLY = "late_reply"
     GARBLED_REPLY = "garbled_reply"

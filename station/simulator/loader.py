@@ -21,6 +21,7 @@ class RigLoader:
         self.rig = rig
 
     def load_module(self, recipe: Recipe, serial: str, faults: Iterable[Fault] = ()) -> None:
+        self.rig.bms_profile = recipe.bms.profile if recipe.bms else None
         self.rig.mount(population.draw(recipe, serial), faults)
 
     def load_resistor(self, resistance_ohm: float, inductance_h: float = 0.0) -> None:

@@ -63,6 +63,18 @@ class Module:
         """At the terminals, with no current flowing."""
         return self._ocv_v(self.soc) + float(self.term_ohm.sum(axis=0) @ self._term_a)
 
+    @property
+    def current_a(self) -> float:
+        """The last that it was driven with. Positive is charging."""
+        return self._last_a
+
+    def cell_voltages_v(self, current_a: float) -> FloatArray:
+        """Across each cell while this current flows."""
+        grid = np.linspace(0, 1, len(self.ocv_table_v))
+        kinetic_v = self.thermal_v * np.arcsinh(self.term_ohm @ self._term_a / self.thermal_v)
+        ocv_v = np.interp(self.soc, grid, self.ocv_table_v)
+        return np.asarray(ocv_v + kinetic_v + self.series_ohm * current_a)
+
     def true_impedance_ohm(self, frequency_hz: FloatArray) -> ComplexArray:
         """The small-signal impedance, in closed form."""
         s = 2j * np.pi * np.asarray(frequency_hz)

@@ -19,6 +19,8 @@ DISCHARGE_S = 0.06
 LINK_TIMEOUT_S = 0.25
 RELAXATION_V_PER_CELL = 0.03
 RELAXATION_S = 60.0
+LOW_CELL_V = 1.4
+CELL_SPREAD_V = 0.25
 _NEEDS_ENABLE = (Switch.CONTACTOR, Switch.AMPLIFIER)
 
 
@@ -29,6 +31,7 @@ class Rig:
         self.clock = clock
         self.rng = np.random.default_rng(seed)
         self.module: Module | None = None
+        self.bms_profile: str | None = None  # what the module speaks on a CAN bus
         self.lamp = Lamp.OFF
         self.exciting = False  # the analyser's output is not zero
         self.high_voltage_until_s = -math.inf  # the insulation tester is firing or still charged
@@ -145,7 +148,13 @@ class Rig:
         if self.has(Fault.RELAXING):
             decayed = math.exp(-self.age_s(Fault.RELAXING) / RELAXATION_S)
             return RELAXATION_V_PER_CELL * cells * decayed
-        return 0.0
+        return self.last_cell_fault_v()
+
+    def last_cell_fault_v(self) -> float:
+        """What the faults of a single cell add to its voltage."""
+        if self.module is not None and self.has(Fault.LOW_CELL):
+            return LOW_CELL_V - float(self.module.cell_voltages_v(0.0)[-1])
+        return -CELL_SPREAD_V if self.has(Fault.CELL_SPREAD) else 0.0
 
     def resistance_factor(self) -> float:
         """What the faults multiply the module's impedance by at this moment."""

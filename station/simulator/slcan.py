@@ -3,9 +3,12 @@
 import contextlib
 import select
 import socketserver
+import sys
+import threading
 import time
 from collections.abc import Callable
 
+from station.config.links import LOOPBACK
 from station.devices.bms.reading import BmsReading
 from station.devices.errors import DeviceError
 from station.simulator.bms_frames import DIALECTS, Frame
@@ -57,10 +60,13 @@ class SlcanAdapter:
 
 
 class SlcanServer(socketserver.ThreadingTCPServer):
-    """The adapter on a loopback port, which python-can opens as `socket://127.0.0.1:PORT`."""
+    """The adapter on a loopback port, which python-can opens as `socket://127.0.0.1:PORT`.
 
-    daemon_threads = True
-    allow_reuse_address = True
+    It serves from when it is built until it is closed.
+    """
+
+    # On Windows this option would let two servers share the port.
+    allow_reuse_address = sys.platform != "win32"
 
     def __init__(
         self,
@@ -69,22 +75,31 @@ class SlcanServer(socketserver.ThreadingTCPServer):
         read: Callable[[], BmsReading],
         plugged_in: Callable[[], bool] = lambda: True,
     ) -> None:
+        self._closing = closing = threading.Event()
+
         class Connection(socketserver.BaseRequestHandler):
             def handle(self) -> None:
                 adapter = SlcanAdapter(profile, read)
                 with contextlib.suppress(OSError):
-                    while plugged_in():
+                    while plugged_in() and not closing.is_set():
                         ready, _, _ = select.select([self.request], [], [], TICK_S)
                         received = self.request.recv(4096) if ready else b""
                         if ready and not received:
                             return
                         self.request.sendall(adapter.exchange(received))
 
-        super().__init__(("127.0.0.1", port), Connection)
+        super().__init__((LOOPBACK, port), Connection)
+        self.number = self.server_address[1]
+        threading.Thread(target=self.serve_forever, args=[TICK_S], daemon=True).start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self.shutdown()
+        self.server_close()
 
     @property
     def channel(self) -> str:
-        return f"socket://127.0.0.1:{self.server_address[1]}"
+        return f"socket://{LOOPBACK}:{self.number}"
 
 
 def _line(frame: Frame) -> bytes:

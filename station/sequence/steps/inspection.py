@@ -5,6 +5,7 @@ from station.records.outcomes import Reason
 from station.records.record import Check
 from station.sequence.connection import clamp_and_sense
 from station.sequence.run import Run
+from station.sequence.steps.bms import check_bms
 
 
 def inspect(run: Run) -> None:
@@ -29,6 +30,12 @@ def inspect(run: Run) -> None:
                 Check.within("temperature_c", temperature_c, high=limits.max_temperature_c),
                 Reason.TOO_HOT,
             ),
+        ]
+    )
+    # Before the conditions: nobody must be told to charge a module that has a dead cell.
+    check_bms(run, voltage_v)
+    guard.checklist.require_all(
+        [
             (
                 Check.within(
                     "test_temperature_c",

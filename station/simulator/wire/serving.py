@@ -3,12 +3,15 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 from grading.errors import InputError
+from station.config.bms import CanAdapter
 from station.config.fixture import Fixture
 from station.config.links import LOOPBACK, Link
 from station.simulator.rig import Rig
-from station.simulator.wire import insulation, io, meter
+from station.simulator.slcan import SlcanServer
+from station.simulator.wire import bms, insulation, io, meter
 from station.simulator.wire.control import ControlResponder
 from station.simulator.wire.server import Port, Responder
 
@@ -32,11 +35,17 @@ def serve(fixture: Fixture, rig: Rig) -> Iterator[dict[str, int]]:
     }
     wanted["simulator"] = (fixture.simulator.control_port, ControlResponder(rig))
     turn = threading.Lock()
+    openers: dict[str, tuple[int, Callable[[], Port | SlcanServer]]] = {
+        key: (number, partial(Port, number, responder, rig, turn))
+        for key, (number, responder) in wanted.items()
+    }
+    if isinstance(fixture.bms, CanAdapter) and (bms_port := fixture.bms.loopback_port):
+        openers["bms"] = (bms_port, partial(bms.adapter, bms_port, rig, turn))
     with ExitStack() as stack:
         ports = {}
-        for key, (number, responder) in wanted.items():
+        for key, (number, open_port) in openers.items():
             try:
-                port = Port(number, responder, rig, turn)
+                port = open_port()
             except OSError as error:
                 raise InputError(
                     f"{fixture.name}.toml: {key} cannot be served at {LOOPBACK}:{number} "

@@ -1,5 +1,5 @@
 import gzip
-import threading
+from contextlib import closing
 from pathlib import Path
 
 import can
@@ -192,8 +192,7 @@ def test_mistakes_in_a_profile_are_named(decode, mapping, dbc, words):
 
 def test_watch_shows_live_values(regrade):
     module = BmsReading(0, 14.8, 0.0, 50.0, (3.6, 3.7, 3.7, 3.8), max_temperature_c=21.0)
-    with SlcanServer(0, lambda: "jk", lambda: module) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with closing(SlcanServer(0, lambda: "jk", lambda: module)) as server:
         watch = (
             "bms",
             "watch",
@@ -207,7 +206,6 @@ def test_watch_shows_live_values(regrade):
         once = regrade(*watch, "--json", "--cells", 4)
         shown = regrade(*watch, "--seconds", 2)
         silent = regrade(*watch, "--seconds", 0.3, "--json", "--bitrate", 500_000)
-        server.shutdown()
     assert once.json["modules"][0]["pack_voltage_v"] == 14.8
     assert "3.600 3.700 3.700 3.800" in shown.out
     assert "200 mV" in shown.out

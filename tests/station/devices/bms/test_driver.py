@@ -4,7 +4,6 @@ import os
 import socket
 import subprocess
 import sys
-import threading
 import time
 import uuid
 from contextlib import closing, contextmanager
@@ -59,8 +58,7 @@ def test_each_profile_reads_its_simulated_module(profile):
             0, sum(cells_v), -3.0, 50.0, cells_v, max_temperature_c=23.0, alarms=tuple(alarms)
         )
 
-    with SlcanServer(0, lambda: profile, module) as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+    with closing(SlcanServer(0, lambda: profile, module)) as server:
         with polling(server.channel, profile, len(cells_v)) as bms:
             reading = eventually(
                 bms, lambda r: not r.problems and r.min_cell_v and r.temperatures_c
@@ -74,7 +72,6 @@ def test_each_profile_reads_its_simulated_module(profile):
             if profile in ("pylontech", "daly", "jk", "bmw-i3"):
                 alarms.append("any")
                 eventually(bms, lambda r: r.alarms)
-        server.shutdown()
 
 
 @contextmanager

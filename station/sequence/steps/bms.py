@@ -1,0 +1,144 @@
+"""The BMS check before the contactor may close, and the watch on the BMS from then on."""
+
+import contextlib
+from collections.abc import Iterator
+from functools import partial
+
+from grading.errors import InputError
+from station.config.bms import BmsCheck
+from station.devices.bms.reading import Bms, BmsReading
+from station.devices.errors import DeviceError
+from station.records.bms import BmsReport
+from station.records.outcomes import Reason
+from station.records.record import Check
+from station.sequence.checklist import Stop
+from station.sequence.run import Run
+
+POLL_S = 0.04
+# Daly and JK tell the module's voltage in steps of this size.
+RESOLUTION_V = 0.1
+
+
+@contextlib.contextmanager
+def polling_bms(run: Run) -> Iterator[None]:
+    """Be on the bus for one test only: the next module may speak at another bit rate."""
+    bms, settings = run.bench.bms, run.recipe.bms
+    if settings is None:
+        yield
+        return
+    if bms is None:
+        raise DeviceError("this fixture has no CAN adapter")
+    try:
+        bms.start(settings, run.recipe.module.series)
+    except InputError as error:
+        raise Stop(Reason.BMS_UNREADABLE, str(error)) from None
+    try:
+        yield
+    finally:
+        bms.stop()
+
+
+def check_bms(run: Run, rest_voltage_v: float) -> None:
+    """Refuse a module whose own BMS finds fault with it, or that cannot be shown to be sound."""
+    bms, settings = run.bench.bms, run.recipe.bms
+    if bms is None or settings is None:
+        return
+    run.on_progress("bms", 0.0, None)
+    reading = _first_whole_reading(run, bms, settings)
+    run.bms = _report(reading, settings)
+    # A BMS that is plugged into another module must not condemn this one, nor vouch for it.
+    if reading.pack_voltage_v is not None and not reading.problems:
+        allowed_v = max(RESOLUTION_V, rest_voltage_v * settings.max_difference_percent / 100)
+        difference_v = abs(reading.pack_voltage_v - rest_voltage_v)
+        agreement = Check.within("bms_difference_v", difference_v, high=allowed_v)
+        run.guard.checklist.require(agreement, Reason.BMS_DISAGREES)
+    _judge(run, reading, settings, keep=True)
+    if reading.min_cell_v is not None and reading.max_cell_v is not None:
+        spread_v = round(reading.max_cell_v - reading.min_cell_v, 6)
+        spread = Check.within("cell_spread_v", spread_v, high=settings.max_spread_v)
+        run.guard.checklist.require(spread, Reason.CELL_SPREAD)
+    run.guard.watch(partial(_watch, run, bms, settings))
+
+
+def _first_whole_reading(run: Run, bms: Bms, settings: BmsCheck) -> BmsReading:
+    """At the timeout, whatever there is."""
+    clock = run.bench.clock
+    deadline_s = clock.monotonic_s() + settings.timeout_s
+    while clock.monotonic_s() < deadline_s:
+        with contextlib.suppress(DeviceError):
+            reading = bms.read()
+            if not reading.problems and _tells_cells(reading) and reading.temperatures_c:
+                return reading
+        run.guard.wait(POLL_S)
+    return _read(bms)
+
+
+def _watch(run: Run, bms: Bms, settings: BmsCheck) -> None:
+    reading = _read(bms)
+    try:
+        _judge(run, reading, settings, keep=False)
+    except Stop:
+        run.bms_at_stop = _report(reading, settings)
+        raise
+
+
+def _read(bms: Bms) -> BmsReading:
+    try:
+        return bms.read()
+    except DeviceError as error:
+        raise Stop(Reason.BMS_UNREADABLE, str(error)) from None
+
+
+def _judge(run: Run, reading: BmsReading, settings: BmsCheck, keep: bool) -> None:
+    """A partial reading can show that a module is unsafe, but never that it is sound."""
+    if reading.plausible:
+        _hold_limits(run, reading, settings, keep)
+    if reading.balancing and reading.plausible:
+        raise Stop(Reason.BMS_BALANCING)
+    if reading.problems:
+        raise Stop(Reason.BMS_UNREADABLE, "; ".join(reading.problems))
+    if settings.require_cells and not _tells_cells(reading):
+        raise Stop(
+            Reason.BMS_UNREADABLE,
+            "it tells no cell voltage; to test without, set bms.require_cells = false",
+        )
+
+
+def _hold_limits(run: Run, reading: BmsReading, settings: BmsCheck, keep: bool) -> None:
+    limits, checklist = run.recipe.limits, run.guard.checklist
+    told_v = (*reading.cell_voltages_v, reading.min_cell_v, reading.max_cell_v)
+    checks = []
+    if cells_v := [cell_v for cell_v in told_v if cell_v is not None]:
+        lowest = Check.within("lowest_cell_v", min(cells_v), low=limits.min_cell_v)
+        highest = Check.within("highest_cell_v", max(cells_v), high=limits.max_cell_v)
+        checks += [(lowest, Reason.LOW_CELL), (highest, Reason.HIGH_CELL)]
+    if (hottest_c := reading.max_temperature_c) is not None:
+        heat = Check.within("bms_temperature_c", hottest_c, high=limits.max_temperature_c)
+        checks.append((heat, Reason.TOO_HOT))
+    alarms = [alarm for alarm in reading.alarms if alarm not in settings.ignore_alarms]
+    checks.append((Check.within("bms_alarms", len(alarms), high=0), Reason.BMS_ALARM))
+    # What passed on a partial reading proves nothing, and is not recorded as passed.
+    whole = keep and not reading.problems
+    try:
+        checklist.require_all([pair for pair in checks if whole or not pair[0].passed])
+    except Stop as stop:
+        if stop.reason is Reason.BMS_ALARM:
+            raise Stop(Reason.BMS_ALARM, ", ".join(alarms)) from None
+        raise
+
+
+def _tells_cells(reading: BmsReading) -> bool:
+    return reading.min_cell_v is not None and reading.max_cell_v is not None
+
+
+def _report(reading: BmsReading, settings: BmsCheck) -> BmsReport:
+    return BmsReport(
+        profile=settings.profile,
+        address=reading.address,
+        pack_voltage_v=reading.pack_voltage_v,
+        soc_percent=reading.soc_percent,
+        cell_voltages_v=reading.cell_voltages_v,
+        temperatures_c=reading.temperatures_c,
+        alarms=reading.alarms,
+        problems=reading.problems,
+    )
