@@ -2,8 +2,6 @@
 
 import os
 import socket
-import subprocess
-import sys
 import time
 import uuid
 from contextlib import closing, contextmanager
@@ -17,6 +15,7 @@ from station.devices.bms.reading import BmsReading
 from station.devices.errors import DeviceError
 from station.simulator.bms_frames import DIALECTS
 from station.simulator.slcan import SlcanServer
+from tests.station.simulated_bms import simulator_process
 
 CELLS_V = (3.7, 3.705, 3.71, 3.715, 3.72, 3.725, 3.73, 3.735, 3.74, 3.745, 3.75, 3.755)
 PYLONTECH = b"t35667A13F2FE6B01\rt35970000000001504E\r"
@@ -58,34 +57,22 @@ def test_each_profile_reads_its_simulated_module(profile):
             0, sum(cells_v), -3.0, 50.0, cells_v, max_temperature_c=23.0, alarms=tuple(alarms)
         )
 
-    with closing(SlcanServer(0, lambda: profile, module)) as server:
-        with polling(server.channel, profile, len(cells_v)) as bms:
-            reading = eventually(
-                bms, lambda r: not r.problems and r.min_cell_v and r.temperatures_c
-            )
-            assert reading.cell_voltages_v == (() if profile == "pylontech" else cells_v)
-            assert (reading.min_cell_v, reading.max_cell_v) == (cells_v[0], cells_v[-1])
-            assert reading.pack_voltage_v == pytest.approx(sum(cells_v), abs=0.051)
-            assert set(reading.temperatures_c) == {23}
-            assert reading.current_a == (-3 if profile in ("pylontech", "daly", "jk") else None)
-            assert not reading.alarms
-            if profile in ("pylontech", "daly", "jk", "bmw-i3"):
-                alarms.append("any")
-                eventually(bms, lambda r: r.alarms)
-
-
-@contextmanager
-def simulator_process(port=0):
-    command = [sys.executable, "-m", "station.cli", "bms", "simulate", "--port", str(port)]
-    with subprocess.Popen([*command, "--profile", "bmw-i3"], stdout=subprocess.PIPE) as process:
-        try:
-            yield process.stdout.readline().decode().strip()
-        finally:
-            process.kill()
+    server = SlcanServer(0, lambda: profile, module)
+    with closing(server), polling(server.channel, profile, len(cells_v)) as bms:
+        reading = eventually(bms, lambda r: not r.problems and r.min_cell_v and r.temperatures_c)
+        assert reading.cell_voltages_v == (() if profile == "pylontech" else cells_v)
+        assert (reading.min_cell_v, reading.max_cell_v) == (cells_v[0], cells_v[-1])
+        assert reading.pack_voltage_v == pytest.approx(sum(cells_v), abs=0.051)
+        assert set(reading.temperatures_c) == {23}
+        assert reading.current_a == (-3 if profile in ("pylontech", "daly", "jk") else None)
+        assert not reading.alarms
+        if profile in ("pylontech", "daly", "jk", "bmw-i3"):
+            alarms.append("any")
+            eventually(bms, lambda r: r.alarms)
 
 
 def test_a_bms_in_another_process_is_lost_and_found_again():
-    with simulator_process() as channel:
+    with simulator_process() as (_, channel):
         bms = CanBms(CanAdapter(driver="can", interface="slcan", channel=channel))
         bms.start(BmsCheck(profile="bmw-i3"), 12)
         before = eventually(bms)
