@@ -109,8 +109,8 @@ def _hold_limits(run: Run, reading: BmsReading, settings: BmsCheck, keep: bool) 
     told_v = (*reading.cell_voltages_v, reading.min_cell_v, reading.max_cell_v)
     checks = []
     if cells_v := [cell_v for cell_v in told_v if cell_v is not None]:
-        lowest = Check.within("lowest_cell_v", min(cells_v), low=limits.min_cell_v)
-        highest = Check.within("highest_cell_v", max(cells_v), high=limits.max_cell_v)
+        lowest = Check.within("cell_minimum_v", min(cells_v), low=limits.min_cell_v)
+        highest = Check.within("cell_maximum_v", max(cells_v), high=limits.max_cell_v)
         checks += [(lowest, Reason.LOW_CELL), (highest, Reason.HIGH_CELL)]
     if (hottest_c := reading.max_temperature_c) is not None:
         heat = Check.within("bms_temperature_c", hottest_c, high=limits.max_temperature_c)

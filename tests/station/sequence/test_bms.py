@@ -26,9 +26,9 @@ def test_a_sound_module_is_graded_and_its_cells_are_stored(line):
     assert len(set(report.cell_voltages_v)) > 1
     assert sum(report.cell_voltages_v) == pytest.approx(stored.measurement.rest_voltage_v, abs=0.02)
     assert report.temperatures_c[0] == pytest.approx(stored.measurement.temperature_c, abs=0.1)
-    assert stored.value("lowest_cell_v") == min(report.cell_voltages_v)
+    assert stored.value("cell_minimum_v") == min(report.cell_voltages_v)
     assert stored.value("bms_alarms") == 0
-    assert [check.name for check in stored.checks].count("lowest_cell_v") == 1
+    assert [check.name for check in stored.checks].count("cell_minimum_v") == 1
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_a_partial_reading_can_condemn_but_passes_no_check(line):
     record = line.test(recipe(), Fault.BMS_CELL_MISSING, Fault.LOW_CELL)
     assert record.assessment.reason is Reason.LOW_CELL
     assert record.measurement.bms.cell_voltages_v[0] is None
-    assert record.value("highest_cell_v") is None
+    assert record.value("cell_maximum_v") is None
 
 
 def test_a_bad_cell_comes_before_advice_to_adjust_the_charge(line):
