@@ -25,7 +25,7 @@ from station.records.verdicts import Verdicts
 from station.sequence.assessment import assess, assess_measured, conditions_of, stopped
 from station.sequence.checklist import Stop
 from station.sequence.learning.audits import with_notices
-from station.sequence.learning.pairing import capacity_for
+from station.sequence.learning.pairing import deciding_capacity
 from station.sequence.learning.standing import is_sound
 from station.sequence.shelving import shelved
 
@@ -70,7 +70,7 @@ def rescore(
         reason = old.assessment.reason
         return Rescored(old, kept_because=reason.headline if reason else "No spectrum")
     capacities = Capacities(records.store).of_serial(serial) if recipe.health else []
-    capacity = capacity_for(old.id, history, capacities)
+    capacity = deciding_capacity(old.id, history, capacities)
     if obstacle := _obstacle(records, old, recipe, can_vouch=bool(model or capacity)):
         return Rescored(old, kept_because=obstacle)
 

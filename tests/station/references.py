@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from pathlib import Path
 
 from grading.health import train
 from station.config.recipe import Recipe
@@ -97,3 +98,23 @@ def graded(model_id=None):
 
 def ended(reason):
     return Assessment(reason=reason, message=reason.message())
+
+
+def write_tables(references, folder=Path(), name="", capacities=True):
+    """The files SPECTRA and LABELS."""
+    spectra, labels = folder / f"{name}spectra.csv", folder / f"{name}labels.csv"
+    points = [
+        f"{r.spectrum.id},{f},{z.real},{z.imag}"
+        for r in references
+        for f, z in zip(r.spectrum.frequency_hz, r.spectrum.z_ohm, strict=True)
+    ]
+    spectra.write_text("\n".join(["spectrum_id,frequency_hz,z_real_ohm,z_imag_ohm", *points]))
+    rows = [
+        f"{r.spectrum.id},{r.unit_id},{0.32 * r.soh_percent if capacities else ''},32,"
+        f"{r.conditions.temperature_c},0.5"
+        for r in references
+    ]
+    labels.write_text(
+        "\n".join(["spectrum_id,unit_id,capacity_ah,nominal_ah,temperature_c,soc", *rows])
+    )
+    return spectra, labels

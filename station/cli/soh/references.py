@@ -12,9 +12,10 @@ from station.cli import options
 from station.cli.output import number, print_table, say, tell
 from station.cli.soh.desk import Desk, World, open_desk
 from station.records.capacities import PAIRING_WINDOW, Capacities, Capacity
+from station.sequence.learning.dates import parse_time
 from station.sequence.learning.ledger import Entry, entries
 from station.sequence.learning.queue import reference_queue
-from station.sequence.learning.spreadsheet import parse_time, read_capacities
+from station.sequence.learning.spreadsheet import read_capacities
 from station.sequence.learning.standing import health_of
 from station.sequence.request import clean_name
 

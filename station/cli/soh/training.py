@@ -8,6 +8,7 @@ import typer
 
 from grading.errors import InputError
 from grading.health import (
+    AuditStatus,
     Evaluation,
     Reference,
     SohModel,
@@ -19,7 +20,6 @@ from grading.health import (
 )
 from grading.health.training import MAX_HZ, MIN_HZ
 from grading.readers import read_labels, read_spectra
-from station.cards import card_page
 from station.cli import options
 from station.cli.output import print_json, progress_bars, say, tell
 from station.cli.soh.desk import Desk, World, open_desk
@@ -65,7 +65,7 @@ def train_model(
     model = with_curve(model, references)
     model.save(out)
     page = _card_beside(out)
-    page.write_text(card_page(model, out.stem), encoding="utf-8")
+    _write_card(page, model, out.stem)
     if json:
         print_json(_summary(model, page) | {"model": out.resolve()})
     else:
@@ -170,7 +170,7 @@ def card(
         path = Path(model)
         loaded, page = SohModel.load(path), out or _card_beside(path)
         prepare_output(page, [path])
-        page.write_text(card_page(loaded, path.stem), encoding="utf-8")
+        _write_card(page, loaded, path.stem)
         if json:
             print_json(_summary(loaded, page))
         else:
@@ -191,8 +191,14 @@ def _write_station_card(desk: Desk, model: SohModel, out: Path | None) -> Path:
     prepare_output(page)
     model = with_curve(model, pairing.references(desk.records, desk.recipe))
     audits = audit_status(desk.records, desk.recipe, model.id)
-    page.write_text(card_page(model, desk.recipe.name, audits), encoding="utf-8")
+    _write_card(page, model, desk.recipe.name, audits)
     return page
+
+
+def _write_card(page: Path, model: SohModel, title: str, audits: AuditStatus | None = None) -> None:
+    from station.cards import card_page  # here, so that a prediction need not wait for matplotlib
+
+    page.write_text(card_page(model, title, audits), encoding="utf-8")
 
 
 def _card_beside(model: Path) -> Path:

@@ -13,7 +13,7 @@ from station.records.outcomes import Outcome
 from station.records.record import Assessment
 from station.records.verdicts import Verdicts
 from station.sequence.assessment import soh_percent_of
-from station.sequence.learning.pairing import capacity_for
+from station.sequence.learning.pairing import deciding_capacity
 from station.sequence.learning.standing import health_of, is_sound, standing
 
 Histories = Mapping[str, list[tuple[float, float]]]  # (cycle, SOH in percent) by unit
@@ -85,7 +85,7 @@ def outlook_of_serial(
 
     found = record.assessment
     estimate = Estimate(found.soh_percent, found.low_percent, found.high_percent, True)
-    if is_sound(found.reason) and (capacity := capacity_for(last.id, history, capacities)):
+    if is_sound(found.reason) and (capacity := deciding_capacity(last.id, history, capacities)):
         measured_percent = soh_percent_of(capacity.capacity_ah, recipe)
         estimate = Estimate(measured_percent, measured_percent, measured_percent, True)
     elif obstacle := _obstacle(found):

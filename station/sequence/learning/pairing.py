@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 from grading.health import Reference
 from station.config.recipe import Recipe
@@ -11,6 +12,9 @@ from station.records.record import Record
 from station.records.verdicts import Verdict, Verdicts
 from station.sequence.assessment import conditions_of, soh_percent_of
 from station.sequence.learning.standing import is_sound, tests_behind
+
+# A spreadsheet may give only the day.
+_SAME_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,22 @@ def capacity_for(
     ]
     own = [capacity for capacity in near if tests.get(capacity.record_id or "") is test]
     return min(own or near, key=lambda c: abs(c.measured_utc - test.finished_utc), default=None)
+
+
+def deciding_capacity(
+    record_id: str, history: Sequence[Verdict], capacities: Sequence[Capacity]
+) -> Capacity | None:
+    """The one that outranks a record's estimate. An earlier one does not: the sweep may show
+    harm that came after it."""
+    tests = tests_behind(history)
+    test = tests[record_id]
+    since = [
+        capacity
+        for capacity in capacities
+        if capacity.measured_utc >= test.finished_utc - _SAME_DAY
+        or tests.get(capacity.record_id or "") is test
+    ]
+    return capacity_for(record_id, history, since)
 
 
 def by_serial(capacities: Sequence[Capacity]) -> dict[str, list[Capacity]]:

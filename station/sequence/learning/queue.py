@@ -14,7 +14,7 @@ from station.records.outcomes import Outcome
 from station.records.stock import Stock
 from station.records.verdicts import Verdict, Verdicts
 from station.sequence.learning.audits import was_drawn
-from station.sequence.learning.pairing import by_serial, capacity_for, pairs
+from station.sequence.learning.pairing import by_serial, deciding_capacity, pairs
 from station.sequence.learning.standing import is_sound, standing, tests_behind
 
 MIN_PROPOSALS = 5
@@ -49,6 +49,8 @@ def reference_queue(
     """
     capacities = by_serial(Capacities(records.store).of_recipe(recipe.name))
     packed = {item.serial: item.state for item in Stock(records.store).items(recipe.name)}
+    paired = pairs(records, recipe.name)
+    taught = {pair.sweep.id for pair in paired}
     due: list[Waiting] = []
     candidates: dict[str, Verdict] = {}
     for serial, history in Verdicts(records.store).by_serial(recipe.name).items():
@@ -56,17 +58,18 @@ def reference_queue(
         if last is None or last.recipe != recipe.name or not is_sound(last.reason):
             continue
         test, measured = tests_behind(history)[last.id], capacities.get(serial, [])
-        if packed.get(serial) == "shipped" or capacity_for(last.id, history, measured):
+        if packed.get(serial) == "shipped" or deciding_capacity(last.id, history, measured):
             continue
         if last.reason and last.outcome is Outcome.REFERENCE_NEEDED:
             due.append(_waiting(test, Why.REFERENCE_NEEDED, last.reason.headline, now))
         elif _audit_is_open(history, recipe.name, measured):
             due.append(_waiting(test, Why.AUDIT, "Drawn at random", now))
-        elif now - test.finished_utc <= PAIRING_WINDOW and not packed.get(serial):
+        elif now - test.finished_utc <= PAIRING_WINDOW and not (
+            packed.get(serial) or test.id in taught
+        ):
             candidates[serial] = test
     due.sort(key=lambda waiting: (waiting.why is Why.AUDIT, waiting.tested_utc))
 
-    paired = pairs(records, recipe.name)
     if proposals is None:
         units = len({pair.capacity.unit for pair in paired}) + len(due)
         proposals = max(MIN_PROPOSALS, ENOUGH_UNITS - units)

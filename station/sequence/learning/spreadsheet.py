@@ -1,10 +1,9 @@
 """Reference capacities from another cycler's table."""
 
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import datetime
+from itertools import islice
 from pathlib import Path
 
 from grading.errors import InputError
@@ -12,6 +11,7 @@ from grading.readers import Column, Row, read_table
 from station.config.recipe import Recipe
 from station.records.capacities import Capacity
 from station.sequence.assessment import soh_percent_of
+from station.sequence.learning.dates import order_of, parse_time
 from station.sequence.learning.pairing import by_serial
 from station.sequence.request import clean_name
 
@@ -19,10 +19,6 @@ MAX_ROWS = 100_000
 MAX_CYCLE = 10_000_000
 # Beyond these, a figure is in another unit or of another module type.
 PLAUSIBLE_SOH_PERCENT = (2.0, 120.0)
-# A date without a time, or from another time zone, can lie this far ahead.
-_AHEAD = timedelta(days=1)
-_FIRST_YEAR = 2000
-_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})(?:[ T]+(.+))?")
 
 
 @dataclass(frozen=True)
@@ -48,14 +44,16 @@ def read_capacities(
     capacity = table.column("capacity_ah", "measured_capacity", "discharge_capacity")
     day = table.optional_column("date", "test_date", "measured", "tested", "timestamp", "time")
     cycle = table.optional_column("cycle", "cycles", "cycle_number", "cycle_count")
+    rows = list(islice(table, MAX_ROWS + 1))
+    if len(rows) > MAX_ROWS:
+        raise table.notices.error(f"has more than {MAX_ROWS} rows; split it")
+    order = order_of(row.cell(day.index) for row in rows) if day else None
     held, new, known = by_serial(ledger), [], 0
-    for count, row in enumerate(table, 1):
-        if count > MAX_ROWS:
-            raise table.notices.error(f"has more than {MAX_ROWS} rows; split it")
+    for row in rows:
         if (capacity_ah := _capacity_ah(capacity, row, recipe)) is None:
             table.notices.warn("rows without a capacity were left out", row.line)
             continue
-        stated = (_time(day, row, now) if day else None) or undated
+        stated = (_time(day, row, now, order) if day else None) or undated
         entry = Capacity(
             serial=_serial(serial, row),
             recipe=recipe.name,
@@ -126,37 +124,10 @@ def _cycle(column: Column, row: Row) -> int | None:
     return cycle
 
 
-def _time(column: Column, row: Row, now: datetime) -> datetime | None:
+def _time(column: Column, row: Row, now: datetime, order: str | None) -> datetime | None:
     if (text := column.optional_text(row)) is None:
         return None
     try:
-        return parse_time(text, now)
+        return parse_time(text, now, order)
     except InputError as error:
         raise column.error(row, str(error)) from None
-
-
-def parse_time(text: str, now: datetime) -> datetime:
-    """Local time unless it names a zone; noon if it is only a date."""
-    readings = set()
-    if match := _DATE.fullmatch(text.strip()):
-        first, separator, middle, last, clock = match.groups()
-        orders = [(first, middle, last), (last, middle, first)]
-        if separator != ".":  # only with dots is the day always first
-            orders.append((last, first, middle))
-        for year, month, day in orders:
-            with suppress(ValueError):
-                if int(year) >= _FIRST_YEAR:
-                    on = date(int(year), int(month), int(day))
-                    readings.add(datetime.combine(on, _time_of_day(clock)))
-    if len(readings) != 1:
-        problem = "the day cannot be told from the month" if readings else "that is no date"
-        raise InputError(f"{problem}; write it as 2026-03-31, or as 2026-03-31 14:30")
-    [reading] = readings
-    if reading.year > now.year + 1 or reading.astimezone(UTC) > now + _AHEAD:
-        raise InputError("that date is in the future; correct it")
-    return reading.astimezone(UTC)
-
-
-def _time_of_day(text: str | None) -> time:
-    at = time.fromisoformat(re.sub(r"^(?=\d:)", "0", text or "00:00"))
-    return time(12) if at == time(0) else at  # a workbook keeps a bare date as midnight

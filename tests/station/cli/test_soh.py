@@ -6,26 +6,7 @@ from station.config.folder import Folder
 from station.records import Records
 from tests.grading.health.synthetic import modules
 from tests.station import rigs
-from tests.station.references import Past, graded, model
-
-
-def write(references, name="", capacities=True):
-    spectra, labels = Path(f"{name}spectra.csv"), Path(f"{name}labels.csv")
-    points = [
-        f"{r.spectrum.id},{f},{z.real},{z.imag}"
-        for r in references
-        for f, z in zip(r.spectrum.frequency_hz, r.spectrum.z_ohm, strict=True)
-    ]
-    spectra.write_text("\n".join(["spectrum_id,frequency_hz,z_real_ohm,z_imag_ohm", *points]))
-    rows = [
-        f"{r.spectrum.id},{r.unit_id},{0.32 * r.soh_percent if capacities else ''},32,"
-        f"{r.conditions.temperature_c},0.5"
-        for r in references
-    ]
-    labels.write_text(
-        "\n".join(["spectrum_id,unit_id,capacity_ah,nominal_ah,temperature_c,soc", *rows])
-    )
-    return spectra, labels
+from tests.station.references import Past, graded, model, write_tables
 
 
 @pytest.fixture
@@ -37,7 +18,7 @@ def past(regrade):
 
 
 def test_files_need_no_station(regrade):
-    trained = regrade("soh", "train", *write(modules(7)), "--out", "new/m.json", "--json")
+    trained = regrade("soh", "train", *write_tables(modules(7)), "--out", "new/m.json", "--json")
     assert "only 7 reference units" in trained.err
     page = Path(trained.json["card"]).read_text(encoding="utf-8")
     assert "Learning curve: error against" in page
@@ -49,7 +30,7 @@ def test_files_need_no_station(regrade):
 def test_predict_gives_intervals_and_doubts_and_needs_no_capacity(regrade):
     model().save("m.json")
     new = [*modules(3, 50, soh_percent=80), *modules(1, 60, temperature_c=0)]
-    spectra, labels = write(new, capacities=False)
+    spectra, labels = write_tables(new, capacities=False)
     command = ("soh", "predict", "m.json", spectra, "--conditions", labels)
     found = regrade(*command, "--json").json["estimates"]
     assert [e["id"] for e in found] == ["s50", "s51", "s52", "s60"]
@@ -67,7 +48,7 @@ def test_predict_gives_intervals_and_doubts_and_needs_no_capacity(regrade):
 
 
 def test_evaluate_judges_the_pipeline_or_one_model_on_units_left_out(regrade):
-    files = write(modules(12, 20))
+    files = write_tables(modules(12, 20))
     found = regrade("soh", "evaluate", *files, "--folds", 2, "--json").json
     assert 0 < found["mae"] <= found["rmse"] < found["mean_width"]
     assert (found["units"], 0.5 < found["coverage"] <= 1) == (12, True)
@@ -91,8 +72,8 @@ def test_evaluate_judges_the_pipeline_or_one_model_on_units_left_out(regrade):
     ],
 )
 def test_bad_input_is_refused_plainly(regrade, arguments, message):
-    write(modules(5))
-    write(modules(4), "few")
+    write_tables(modules(5))
+    write_tables(modules(4), name="few")
     assert message in regrade(*arguments.split()).refusal
     assert not Path("regrade-data").exists()
 

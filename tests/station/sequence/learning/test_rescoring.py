@@ -86,3 +86,10 @@ def test_a_measured_capacity_outranks_the_model_until_it_is_withdrawn(past):
     assert past.rescored(serial).new.outcome is Outcome.REJECTED
     Capacities(past.records.store).withdraw(wrong, "qa", "typo", day(TODAY))
     assert past.rescored(serial).new.assessment.grade == "A"
+
+
+def test_an_earlier_capacity_does_not_overrule_a_later_sweep(past):
+    past.activate(model())
+    past.measure(30, on=TODAY - 10, soh_percent=95)
+    serial = past.sweep(30, soh_percent=70).serial
+    assert past.rescored(serial).kept_because == "Up to date"

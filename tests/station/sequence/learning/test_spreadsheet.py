@@ -21,7 +21,16 @@ def read(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "date", ["2026-03-14", "14.03.2026", "3/14/2026", "14/03/2026 9:30", "2026/03/14 15:00:07"]
+    "date",
+    [
+        "2026-03-14",
+        "14.03.2026",
+        "3/14/2026",
+        "14 Mar 2026",
+        "46095",
+        "14/03/2026 9:30",
+        "2026/03/14 15:00:07",
+    ],
 )
 def test_a_european_sheet_in_milliampere_hours_is_read(read, date):
     [entry] = read(f"Serial;Capacity (mAh);Date;Cycles\n007;25600,5;{date};300\n").new
@@ -39,6 +48,12 @@ def test_a_grown_sheet_adds_only_its_new_rows_even_as_a_workbook(read, tmp_path)
     book.save(tmp_path / "c.xlsx")
     sheet = read_capacities(tmp_path / "c.xlsx", RECIPE, ledger, "qa", NOW)
     assert ([entry.serial for entry in sheet.new], sheet.known) == (["B"], 1)
+
+
+@pytest.mark.parametrize(("other", "month"), [("14/03/2026", 4), ("03/14/2026", 3)])
+def test_one_clear_date_settles_the_order_of_its_column(read, other, month):
+    first, _ = read(f"serial,capacity_ah,date\nA,25,03/04/2026\nB,25,{other}\n").new
+    assert first.measured_utc.month == month
 
 
 def test_what_is_assumed_is_said(read):
