@@ -37,6 +37,7 @@ VAR_OUTPUT
     SohPercent   : REAL;
     Simulated    : BOOL;
     Provisional  : BOOL;
+    Audit        : BOOL;
 END_VAR
 VAR CONSTANT
     R_PLC_HEARTBEAT     : INT := 0;
@@ -113,6 +114,7 @@ Done := Online AND ((StatusBits AND 16#0004) <> 16#0000)
 Fault := Online AND ((StatusBits AND 16#0008) <> 16#0000);
 Simulated := (FlagBits AND 16#0001) <> 16#0000;
 Provisional := (FlagBits AND 16#0002) <> 16#0000;
+Audit := (FlagBits AND 16#0010) <> 16#0000;
 Progress := FromStation[R_PROGRESS_PERCENT];
 
 (* A new command *)

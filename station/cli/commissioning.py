@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from grading.errors import InputError
-from grading.health import Reference, SohModel, train
+from grading.health import SohModel, train
 from grading.spectrum import Spectrum
 from station.assembly import Station, simulated_bench
 from station.cli.calibrate import verify
@@ -18,9 +18,9 @@ from station.cli.output import progress_bars, tell
 from station.config.fixture import Fixture
 from station.config.recipe import Recipe
 from station.records import Records
+from station.records.capacities import Capacities, Capacity
 from station.records.record import Record
 from station.sequence.abort import Abort
-from station.sequence.assessment import conditions_of
 from station.sequence.calibration import (
     Part,
     calibrate_fixture,
@@ -30,6 +30,7 @@ from station.sequence.calibration import (
 )
 from station.sequence.channel import Channel
 from station.sequence.checklist import Stop
+from station.sequence.learning.pairing import references_of
 from station.sequence.request import Request
 from station.sequence.worker import Worker, WorkerError
 from station.simulator.loader import RigLoader
@@ -64,16 +65,12 @@ def train_simulated(
 ) -> SohModel:
     """Sweep each reference module, learn from its capacity test, and put the model in force."""
     records = run_specimens(station, recipe, specimens, batch, "Reference modules")
-    references = [
-        Reference(
-            specimen.unit_id,
-            record.measurement.spectrum,
-            100 * specimen.capacity_ah / recipe.module.capacity_ah,
-            conditions_of(record.measurement, recipe),
-        )
+    swept = [
+        (record, Capacity.after(record, specimen.capacity_ah, OPERATOR, specimen.unit_id))
         for specimen, record in zip(specimens, records, strict=True)
-        if record.measurement.spectrum
     ]
+    Capacities(station.records.store).add(*(capacity for _, capacity in swept))
+    references = references_of(swept, recipe)
     if invalid := [record for record in records if record.measurement.spectrum is None]:
         tell(
             f"warning: {len(invalid)} of {len(records)} reference modules gave no valid spectrum; "

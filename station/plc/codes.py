@@ -30,10 +30,12 @@ class Status(IntFlag):
 
 
 class Flags(IntFlag):
+    NONE = 0
     SIMULATED = 1
     PROVISIONAL = 2
     OPERATOR = 4
     HEARTBEAT_SEEN = 8
+    AUDIT = 16
 
 
 class Refusal(IntEnum):

@@ -28,7 +28,7 @@ def shown(
         "last_sequence": standing.last_sequence,
         "refusal": standing.refusal,
         "progress_percent": min(int(100 * now.overall), 99) if busy else 0,
-        "flags": (flags | Flags.PROVISIONAL) if result and result.provisional else flags,
+        "flags": flags | result.flags if result else flags,
         "serial_echo": job.serial if job else None,
     }
     if job and result:

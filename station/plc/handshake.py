@@ -63,7 +63,7 @@ class Handshake:
 
     def read(self) -> list[int]:
         """All of the channel's registers, as of one moment."""
-        flags = Flags.SIMULATED if self._fixture.simulated else Flags(0)
+        flags = Flags.SIMULATED if self._fixture.simulated else Flags.NONE
         if self._post.controller is Controller.OPERATOR:
             flags |= Flags.OPERATOR
         if self._heartbeat.alive(time.monotonic()):

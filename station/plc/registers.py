@@ -118,7 +118,8 @@ _TABLE = (
     Register(
         115,
         "flags",
-        "Bits: 0 simulated, 1 provisional SOH, 2 under the operator, 3 PLC heartbeat seen",
+        "Bits: 0 simulated, 1 provisional SOH, 2 under the operator, 3 PLC heartbeat seen, "
+        "4 set it aside for an audit",
     ),
     Register(116, "resistance_ohm", "The real part at 1 Hz", Kind.UDINT, 1e-6),
     Register(118, "rest_voltage_v", "Before any current flowed", Kind.DINT, 0.001),

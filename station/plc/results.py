@@ -3,16 +3,18 @@
 from dataclasses import dataclass, field
 
 from station.config.recipe import Recipe
+from station.plc.codes import Flags
 from station.plc.registers import Value
 from station.records import Records
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Record
+from station.sequence.learning.audits import was_drawn
 
 
 @dataclass(frozen=True)
 class Result:
     reason: Reason | None
-    provisional: bool = False
+    flags: Flags = Flags.NONE
     found: dict[str, Value] = field(default_factory=dict)
 
     @property
@@ -42,7 +44,10 @@ def result_of(record: Record, recipe: Recipe) -> Result:
         "result_recipe": recipe.number,
         **{name: record.value(name) for name in checked},
     }
-    return Result(found.reason, found.provisional, values)
+    flags = Flags.PROVISIONAL if found.provisional else Flags.NONE
+    if recipe.health and was_drawn(record, recipe.health.audit_percent):
+        flags |= Flags.AUDIT
+    return Result(found.reason, flags, values)
 
 
 def stored_result(records: Records, serial: str, record_id: str) -> Result:

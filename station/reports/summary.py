@@ -8,6 +8,7 @@ from station.reports.figures import Figures, Spread
 from station.reports.wording import SIMULATED, counted, fixed, moment, outcome_text
 
 MAX_REASONS = 10
+BLANK_LINE = "\N{NO-BREAK SPACE}"
 
 
 def summary(batch: Batch, figures: Figures) -> list[Block]:
@@ -31,6 +32,7 @@ def summary(batch: Batch, figures: Figures) -> list[Block]:
         reasons(batch, MAX_REASONS) if batch.reasons else Text("No module was refused a grade."),
         Heading("State of health and resistance"),
         Charts([plots.soh_histogram(batch), plots.resistance_histogram(batch)]),
+        Table(["Checked by", "Date", "Signature"], [40, 20, 40], [[BLANK_LINE] * 3]),
     ]
 
 

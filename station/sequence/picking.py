@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from grading.errors import InputError
@@ -11,6 +12,7 @@ from station.config.recipe import Recipe
 from station.records import Records
 from station.records.outcomes import Outcome
 from station.records.stock import Stock, lot_of
+from station.sequence.learning.queue import Why, reference_queue
 
 
 def stock_recipes(records: Records, folder: Folder, name: str | None = None) -> list[Recipe]:
@@ -27,7 +29,8 @@ def stock_recipes(records: Records, folder: Folder, name: str | None = None) -> 
 
 def station_lots(records: Records, folder: Folder, recipe: str | None = None) -> list[Lot]:
     stock = Stock(records.store)
-    return [stock.lot(rules) for rules in stock_recipes(records, folder, recipe)]
+    recipes = stock_recipes(records, folder, recipe)
+    return [stock.lot(rules).without(_set_aside(records, rules)) for rules in recipes]
 
 
 def sheet_lots(path: Path, recipe: Recipe | None, records: Records | None) -> list[Lot]:
@@ -65,6 +68,12 @@ def chosen_string(records: Records, folder: Folder, serials: Sequence[str], orde
     if broken := limits_broken(lot.modules, order.limits_on(lot)):
         raise InputError(f"these modules do not match: {'; '.join(broken)}")
     return wire(lot.modules, lot, order, module_voltage_v(lot, order))
+
+
+def _set_aside(records: Records, recipe: Recipe) -> dict[str, str]:
+    """A module that was drawn for an audit is at the cycler, not in its bin."""
+    queue = reference_queue(records, recipe, datetime.now(UTC), proposals=0)
+    return {w.serial: "audit: it awaits its capacity test" for w in queue if w.why is Why.AUDIT}
 
 
 def _as_it_stands(folder: Folder, last: Recipe) -> Recipe:

@@ -160,9 +160,14 @@ def _limits(recipe: Recipe) -> dict[str, _Limit]:
     window_v = (window.min_cell_v * series, window.max_cell_v * series)
     window_c = (window.min_temperature_c, window.max_temperature_c)
     min_insulation_ohm = recipe.insulation.min_resistance_ohm if recipe.insulation else None
+    max_spread_v = recipe.bms.max_spread_v if recipe.bms else None
     return {
         "rest_voltage_v": (recipe.min_v, recipe.max_v, Reason.UNDER_VOLTAGE),
         "temperature_c": (None, recipe.limits.max_temperature_c, Reason.TOO_HOT),
+        "cell_minimum_v": (recipe.limits.min_cell_v, None, Reason.LOW_CELL),
+        "cell_maximum_v": (None, recipe.limits.max_cell_v, Reason.HIGH_CELL),
+        "cell_spread_v": (None, max_spread_v, Reason.CELL_SPREAD),
+        "bms_temperature_c": (None, recipe.limits.max_temperature_c, Reason.TOO_HOT),
         "insulation_ohm": (min_insulation_ohm, None, Reason.LOW_INSULATION),
         "test_temperature_c": (*window_c, Reason.TEMPERATURE),
         "test_voltage_v": (*window_v, Reason.STATE_OF_CHARGE),

@@ -1,6 +1,10 @@
+from station.config.folder import Folder
+from station.plc.codes import Flags
+from station.plc.results import result_of
 from station.records.outcomes import Reason
 from station.sequence.learning.audits import ALARM, DRAWN, alarm, audit_status, with_notices
 from station.sequence.learning.queue import Why, reference_queue
+from station.sequence.picking import station_lots
 from tests.station import rigs
 from tests.station.references import TODAY, day, ended, graded, model
 
@@ -61,6 +65,18 @@ def test_the_operator_is_told_of_exactly_those_that_the_queue_holds(past):
     }
     assert told == {serial for serial, _ in queued(past)}
     assert 10 <= len(told) <= 30
+
+
+def test_a_drawn_module_is_flagged_to_the_plc_and_not_matched_until_measured(past, tmp_path):
+    kept, drawn = past.sweep(1, found=graded()), past.sweep(2, found=graded(), recipe=EVERY)
+    assert Flags.AUDIT in result_of(drawn, EVERY).flags
+    assert Flags.AUDIT not in result_of(kept, past.recipe).flags
+
+    [lot] = station_lots(past.records, Folder(tmp_path))
+    assert lot.left_out["M0002"].startswith("audit")
+    past.measure(2)
+    [lot] = station_lots(past.records, Folder(tmp_path))
+    assert "audit" not in lot.left_out.get("M0002", "")
 
 
 def audit(past, numbers, soh_percent, recipe=EVERY):

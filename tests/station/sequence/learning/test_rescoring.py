@@ -93,3 +93,11 @@ def test_an_earlier_capacity_does_not_overrule_a_later_sweep(past):
     past.measure(30, on=TODAY - 10, soh_percent=95)
     serial = past.sweep(30, soh_percent=70).serial
     assert past.rescored(serial).kept_because == "Up to date"
+
+
+def test_a_tighter_cell_spread_applies_to_the_stored_bms_reading(line):
+    recipe = rigs.recipe("bmw-i3-94ah", sweep=rigs.EXPRESS)
+    old = line.test(recipe)
+    strict = rigs.changed(recipe, bms={"max_spread_v": old.value("cell_spread_v") / 2})
+    new = rescore(line.records, old.serial, strict, None, "qa", old.finished_utc).new
+    assert new.assessment.reason is Reason.CELL_SPREAD
