@@ -26,5 +26,5 @@ $(READY): requirements.txt pyproject.toml
 
 pins:  ## Resolve pyproject.toml afresh and rewrite requirements.txt
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/pip install --quiet -e '.[dev,ni]' hatchling editables
+	build/pins/bin/pip install --quiet -e '.[dev,ni,plant]' hatchling editables
 	build/pins/bin/pip freeze --exclude-editable > requirements.txt
