@@ -33,6 +33,9 @@ COMMANDS = {
     "bms": "Watch a BMS, or decode a CAN log",
     "plc": "List the registers, or play a PLC",
     "simulate": "Serve simulated devices on loopback",
+    "plant": "Share records with the plant's database",
+    "backup": "Copy the station folder, even while it tests",
+    "restore": "Bring a backup back",
 }
 
 
