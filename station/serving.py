@@ -10,22 +10,33 @@ from functools import partial
 from grading.errors import InputError, InputWarning
 from grading.spectrum import Spectrum
 from station.assembly import Station, open_bench, open_records
-from station.config.devices import SimulatedIo
 from station.config.files import load
 from station.config.fixture import Fixture
 from station.config.folder import DEFAULT_FIXTURE, SHIPPED, Folder
 from station.config.recipe import Recipe
 from station.sequence.abort import Abort
+from station.sequence.calibration import Part
 from station.sequence.channel import Channel, Preparation
 from station.sequence.request import Request
 from station.sequence.running import Controller, Post, RunningStation
 from station.sequence.worker import Worker
 from station.simulator.clock import SimulatedClock
+from station.simulator.faults import Fault
+from station.simulator.wire.control import RemoteLoader
 
 ASSESSMENT_TIMEOUT_S = 120.0
 # Makes a simulated fixture fit to test with a recipe, given a way to sweep a calibration part.
 Upkeep = Callable[[Station, Recipe, Callable[[], Spectrum], Abort], None]
 _RESERVED = {"either": None, "plc": Controller.PLC, "operator": Controller.OPERATOR}
+# A simulated serial that starts with one of these loads such a module: its title, and its faults.
+SAMPLES: dict[str, tuple[str, tuple[Fault, ...]]] = {
+    "SAMPLE-": ("Any module", ()),
+    "SAMPLE-HOT-": ("Too hot", (Fault.TOO_HOT,)),
+    "SAMPLE-DEAD-": ("Dead", (Fault.DEAD,)),
+    "SAMPLE-CONTACT-": ("Poor contact", (Fault.POOR_CONTACT,)),
+    "SAMPLE-REVERSED-": ("Reversed", (Fault.REVERSED,)),
+}
+_MENDED_BY_CLAMPING_AGAIN = (Fault.POOR_CONTACT, Fault.REVERSED)
 
 
 def configured_fixtures(folder: Folder, count: int | None = None) -> list[Fixture]:
@@ -43,7 +54,7 @@ def configured_fixtures(folder: Folder, count: int | None = None) -> list[Fixtur
 def simulated_fixtures(folder: Folder, count: int) -> list[Fixture]:
     """The folder's fixtures that are simulated in this process, then copies of the shipped one."""
     listed = [folder.fixture(n + 1) for n in range(len(folder.settings().fixtures))]
-    fixtures = [fixture for fixture in listed if isinstance(fixture.io, SimulatedIo)]
+    fixtures = [fixture for fixture in listed if fixture.in_process]
     shipped = load(SHIPPED / "fixtures" / f"{DEFAULT_FIXTURE}.toml", Fixture)
     taken = {fixture.name for fixture in listed}
     number = len(fixtures)
@@ -73,14 +84,16 @@ def open_running_station(
         posts = []
         for number, fixture in enumerate(fixtures, 1):
             bench, loader = stack.enter_context(open_bench(folder, fixture, records))
+            if isinstance(loader, RemoteLoader):
+                loader.unload()  # says that the simulator is not running, before a fault can latch
             channel = stack.enter_context(Channel(settings.name, bench, records, worker))
             station = Station(records, channel, loader)
             preparation = partial(_loading, station, pace, upkeep) if loader else None
-            posts.append(Post(number, channel, _RESERVED[settings.control], preparation))
-        # All are told before any is waited for.
-        for post in posts:
-            stack.callback(post.channel.abort, "the station was shut down")
-        yield RunningStation(settings.name, records, posts, recipes, current.name)
+            load_part = partial(_load_part, station, pace) if loader else None
+            posts.append(Post(number, channel, _RESERVED[settings.control], preparation, load_part))
+        running = RunningStation(settings.name, records, posts, recipes, current.name)
+        stack.callback(running.shut_down)  # all are told before any is waited for
+        yield running
 
 
 def _loading(station: Station, pace: float, upkeep: Upkeep | None, request: Request) -> Preparation:
@@ -89,9 +102,27 @@ def _loading(station: Station, pace: float, upkeep: Upkeep | None, request: Requ
         with _off_the_clock(station, pace):
             if upkeep:
                 upkeep(station, request.recipe, sweep_standard, abort)
-            station.loader.load_module(request.recipe, request.serial)
+            faults = _sample_faults(station, request.serial)
+            station.loader.load_module(request.recipe, request.serial, faults)
 
     return prepare
+
+
+def _sample_faults(station: Station, serial: str) -> list[Fault]:
+    """A badly clamped sample sits well at its retest, as it would on a line."""
+    named = (faults for prefix, (_, faults) in SAMPLES.items() if serial.startswith(prefix))
+    return [
+        fault
+        for faults in named
+        for fault in faults
+        if fault not in _MENDED_BY_CLAMPING_AGAIN or not station.records.results.of_serial(serial)
+    ]
+
+
+def _load_part(station: Station, pace: float, part: Part) -> None:
+    assert station.loader is not None
+    with _off_the_clock(station, pace):
+        station.loader.load_resistor(part.resistance_ohm, part.inductance_h)
 
 
 @contextmanager

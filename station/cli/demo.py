@@ -1,6 +1,7 @@
 """`regrade demo`"""
 
 import sys
+import threading
 import webbrowser
 from itertools import count
 from pathlib import Path
@@ -19,11 +20,13 @@ from station.cli.output import print_json, say
 from station.cli.results import print_results, result_json
 from station.config.files import load
 from station.config.fixture import Fixture
-from station.config.folder import DEFAULT_FIXTURE, DEFAULT_RECIPE, SHIPPED, Folder
+from station.config.folder import DEFAULT_FIXTURE, DEFAULT_RECIPE, MAX_CHANNELS, SHIPPED, Folder
+from station.config.modbus import Modbus
 from station.config.recipe import Recipe
 from station.reports.basis import Basis
 from station.reports.batch import Batch
 from station.reports.html import report_name, write_html
+from station.serving import simulated_fixtures
 from station.simulator.replay_set import replay_scenario
 from station.simulator.scenario import Scenario, reference_modules, retired_modules
 
@@ -37,12 +40,12 @@ def demo(
         tuple[Path, Path] | None,
         typer.Option(metavar="SPECTRA LABELS", help="Use measured cells, scaled to modules."),
     ] = None,
-    headless: Annotated[bool, typer.Option("--headless", help="Open no browser.")] = False,
+    headless: Annotated[bool, typer.Option("--headless", help="Serve no pages.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="Picks the modules, or the split.")] = 0,
     data: options.Data = Path("regrade-demo"),
     json: options.Json = False,
 ) -> None:
-    """Calibrate the simulator, train on reference modules, grade others, write the report."""
+    """Calibrate the simulator, train on reference modules, grade others, serve the pages."""
     # The shipped files, never the folder's: the demo must not reach a real fixture.
     fixture = load(SHIPPED / "fixtures" / f"{DEFAULT_FIXTURE}.toml", Fixture)
     scenario = _scenario(fixture, modules, replay, seed)
@@ -93,7 +96,25 @@ def demo(
         )
     say(f"Report: {report}")
     if not headless and sys.stdout.isatty():
-        webbrowser.open(report.as_uri())
+        _serve_pages(folder)
+
+
+def _serve_pages(folder: Folder) -> None:
+    from station.cli.services import (
+        Served,
+        run_station,
+    )  # slow to import, and scripts never need it
+
+    def open_browser(served: Served) -> None:
+        # A text browser keeps the thread that opens it, and would stop the loop that serves it.
+        threading.Thread(target=webbrowser.open, args=[served.web_url], daemon=True).start()
+
+    # Modbus takes a free port on loopback, so that no PLC can take the demo for its station.
+    fixtures, modbus = simulated_fixtures(folder, MAX_CHANNELS), Modbus(port=0)
+    web = folder.settings().web
+    run_station(
+        folder, fixtures, modbus, web, open_browser, recipe=DEFAULT_RECIPE, self_commissioning=True
+    )
 
 
 def _scenario(

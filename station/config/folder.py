@@ -12,6 +12,7 @@ from station.config.files import File, load
 from station.config.fixture import Fixture
 from station.config.modbus import Modbus
 from station.config.recipe import Recipe
+from station.config.web import Web
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries the data inside the package; in a checkout it lies beside it.
@@ -47,6 +48,16 @@ control = "either"
 # baud = 19200
 # parity = "even"
 # unit = 1
+
+# To show the pages on the network, which needs `regrade accounts add NAME --role engineer`:
+# [web]
+# host = "0.0.0.0"
+# port = 8080
+# names = ["line-1.example"]  # what browsers call this computer, other than its address
+#
+# [web.tls]
+# certificate = "station.crt"
+# key = "station.key"
 """
 
 
@@ -55,6 +66,7 @@ class StationSettings(File):
     fixtures: list[str] = Field(min_length=1, max_length=MAX_CHANNELS)
     control: Literal["either", "plc", "operator"] = "either"
     modbus: Modbus = Modbus()
+    web: Web = Web()
 
 
 @dataclass(frozen=True)

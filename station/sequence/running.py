@@ -13,6 +13,7 @@ from grading.errors import InputError
 from station.config.recipe import Recipe
 from station.records import Records
 from station.records.record import Record
+from station.sequence.calibration import Part
 from station.sequence.channel import BusyError, Channel, Preparation
 from station.sequence.request import Request, clean_name
 
@@ -35,14 +36,18 @@ class Post:
         channel: Channel,
         reserved: Controller | None = None,
         preparation: Callable[[Request], Preparation] | None = None,
+        load_part: Callable[[Part], None] | None = None,
     ) -> None:
-        """On a simulated fixture, `preparation` gives the work that puts the module in."""
+        """On a simulated fixture, the last two put a module or a calibration part in the clamp."""
         self.number = number
         self.channel = channel
+        self.load_part = load_part
+        self.request: Request | None = None  # of the last test
         self._reserved = reserved
         self._preparation = preparation
         self._holder: Controller | None = None
         self._last_user: Controller | None = None
+        self._closed = False
         self._lock = threading.RLock()
 
     @property
@@ -75,7 +80,9 @@ class Post:
         with self._lock:
             self._require_free(by)
             self._last_user = by
-            return self.channel.start(request, record_id, prepare)
+            test = self.channel.start(request, record_id, prepare)
+            self.request = request
+            return test
 
     def reset(self, by: Controller) -> Future[None]:
         with self._lock:
@@ -86,7 +93,14 @@ class Post:
     def abort(self, by: Controller) -> None:
         self.channel.abort(f"by the {by}")
 
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        self.channel.abort("the station was shut down")
+
     def _require_free(self, by: Controller) -> None:
+        if self._closed:
+            raise BusyError("the station is shutting down")
         if (controller := self.controller) not in (None, by):
             raise ControlError(f"channel {self.number} is under the {controller}")
         if self.channel.snapshot.busy:
@@ -126,6 +140,11 @@ class RunningStation:
     def choose_batch(self, name: str | None) -> None:
         """With None, a batch is named after the day on which a test starts."""
         self._batch = None if name is None else clean_name("batch", name)
+
+    def shut_down(self) -> None:
+        """Abort every channel, and start nothing more. It waits for none."""
+        for post in self.posts:
+            post.close()
 
     def recipe_numbered(self, number: int) -> Recipe:
         match [recipe for recipe in self.recipes.values() if recipe.number == number]:

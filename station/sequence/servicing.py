@@ -1,0 +1,133 @@
+"""Calibrating and examining a channel of a running station, with someone at the screen."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import Self, TypeVar
+
+from grading.errors import InputError
+from grading.spectrum import Spectrum
+from station.config.folder import Folder
+from station.records import Records
+from station.records.outcomes import Reason
+from station.records.store import StorageError
+from station.sequence.calibration import Part, calibrate_fixture, check_fixture
+from station.sequence.channel import BusyError
+from station.sequence.checklist import Stop
+from station.sequence.doctor import Finding, examine
+from station.sequence.running import Controller, Post
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+# A procedure that someone has walked away from must not keep the channel from the line.
+PART_WITHIN_S = 600.0
+
+
+class Procedure(StrEnum):
+    CALIBRATION = "calibration"  # the short and the shunt, and then the check
+    CHECK = "check"
+
+
+@dataclass(frozen=True)
+class Progress:
+    procedure: Procedure
+    part: Part | None = None
+    waiting: bool = False  # for someone to say that the part is in the clamp
+    passed: bool | None = None  # None while it runs
+    message: str = ""
+
+
+class Servicing:
+    """Keeps its channel from the PLC while it works. Call it from one thread."""
+
+    def __init__(self, post: Post, records: Records) -> None:
+        self.progress: Progress | None = None
+        self.busy = False
+        self._post = post
+        self._records = records
+        self._answered = threading.Event()
+        self._cancelled = False
+        self._thread = ThreadPoolExecutor(1, f"servicing-{post.number}")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.busy:
+            self.abort("the station was shut down")
+        self._thread.shutdown()
+
+    def examine(self, folder: Folder) -> Future[list[Finding]]:
+        self._take()
+        return self._run(lambda: examine(folder, self._post.channel.bench, self._records))
+
+    def begin(self, procedure: Procedure, operator: str) -> None:
+        self._take()
+        self.progress = Progress(procedure)
+        self._run(lambda: self._follow(procedure, operator))
+
+    def confirm(self, part: str) -> None:
+        """The part is named, so that a double click cannot vouch for the next one."""
+        now = self.progress
+        if not (now and now.waiting and now.part and now.part.name == part):
+            raise InputError(f"channel {self._post.number} is not waiting for the {part}")
+        self.progress = replace(now, waiting=False)
+        self._answered.set()
+
+    def abort(self, why: str) -> None:
+        """Stops the channel too, whatever it is doing."""
+        self._cancelled = True
+        self._answered.set()
+        self._post.channel.abort(why)
+
+    def _take(self) -> None:
+        if self.busy:
+            raise BusyError(f"channel {self._post.number} is being serviced")
+        self._post.hold(Controller.OPERATOR)
+        self.busy, self._cancelled = True, False
+
+    def _run(self, job: Callable[[], T]) -> Future[T]:
+        def held() -> T:
+            try:
+                return job()
+            finally:
+                self._post.release()
+                self.busy = False
+
+        return self._thread.submit(held)
+
+    def _follow(self, procedure: Procedure, operator: str) -> None:
+        bench, kept = self._post.channel.bench, self._records.calibrations
+
+        def measure(part: Part) -> Spectrum:
+            return self._measure(procedure, part)
+
+        problem = None
+        try:
+            if procedure is Procedure.CALIBRATION:
+                problem = calibrate_fixture(bench, kept, measure, operator).problem
+            problem = problem or check_fixture(bench, kept, measure, operator).problem
+            if problem:
+                problem = f"Grading is blocked: {problem}. Check the part and its contacts."
+        except (Stop, StorageError, InputError) as error:
+            problem = str(error)
+        except Exception:
+            log.exception("the %s of channel %d failed", procedure, self._post.number)
+            problem = Reason.SOFTWARE.message()
+        message = problem or "Take the part out. The channel is ready to grade."
+        self.progress = Progress(procedure, passed=problem is None, message=message)
+
+    def _measure(self, procedure: Procedure, part: Part) -> Spectrum:
+        self._answered.clear()
+        self.progress = Progress(procedure, part, waiting=True)
+        if self._cancelled or not self._answered.wait(PART_WITHIN_S) or self._cancelled:
+            raise InputError(f"It was given up before the {part.name} was measured.")
+        if self._post.load_part:
+            self._post.load_part(part)
+        sweep = self._post.channel.measure_standard()
+        if self._cancelled:  # the abort came just too early for the channel to keep it
+            self._post.channel.abort()
+        return sweep.result()

@@ -1,0 +1,1 @@
+"""The pages for operators and engineers, and the JSON API behind them."""

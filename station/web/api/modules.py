@@ -1,0 +1,174 @@
+"""Modules, their results and their papers. A serial is a parameter, as it may hold a slash."""
+
+import asyncio
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Query, Response
+from pydantic import BaseModel, Field
+
+from grading.errors import InputError
+from station.records import Records
+from station.records.catalogue import LAST_NUMBER, Catalogue, Entry
+from station.records.history import history_of
+from station.records.outcomes import Outcome
+from station.records.overrides import Override, Overrides
+from station.records.record import Record
+from station.sequence import overriding
+from station.sequence.request import MAX_NAME_LENGTH
+from station.web import papers
+from station.web.api.paging import PAGE, Before, Limit, Name, Search, download
+from station.web.errors import NotFoundError
+from station.web.scanner.reading import read_scan
+from station.web.site import ENGINEER, VIEWER, Body, Engineer, Here
+from station.web.views.results import Result
+
+router = APIRouter(tags=["Modules"], dependencies=[VIEWER])
+
+
+class EventView(BaseModel):
+    kind: str = Field(
+        description="tested, regraded, overridden, moved, reserved, released, shipped"
+    )
+    at_utc: datetime
+    operator: str
+    detail: str
+    record_id: str | None
+
+
+class ModuleView(BaseModel):
+    serial: str
+    status: str
+    bin: int | None = Field(description="Where it is, which a later verdict does not change.")
+    result: Result
+    events: list[EventView]
+    grades: list[str] = Field(description="Those of its recipe.")
+    override_obstacle: str | None
+
+
+class Decision(Body):
+    record_id: str = Field(max_length=64, description="The module's last record.")
+    grade: str | None = Field(max_length=16, description="null sends the module to recycling.")
+    reason: str = Field(max_length=overriding.MAX_REASON)
+    name: str = Field(
+        default="", max_length=MAX_NAME_LENGTH, description="Only where there are no accounts."
+    )
+
+
+@router.get("/modules")
+def search_modules(
+    site: Here,
+    search: Search = "",
+    outcome: Outcome | None = None,
+    recipe: str | None = None,
+    bin: Annotated[int | None, Query(ge=1, le=LAST_NUMBER)] = None,
+    before: Before = LAST_NUMBER,
+    limit: Limit = PAGE,
+) -> list[Entry]:
+    """Each module as it stands, the last tested first. `search` may be a scanned code."""
+    catalogue, station = Catalogue(site.records.store), site.line.station
+    found = catalogue.modules(limit, before, search.strip(), outcome, recipe, bin)
+    if search and not found:
+        with suppress(InputError):
+            read = read_scan(
+                search, station.recipe, station.recipes.values(), site.settings.scanner
+            )
+            if read.code.serial != search.strip():
+                return catalogue.modules(limit, before, read.code.serial, outcome, recipe, bin)
+    return found
+
+
+@router.get("/module")
+def module(serial: Name, site: Here) -> ModuleView:
+    """A module's last result, and all that has happened to it, oldest first."""
+    records = site.records
+    if (history := history_of(records.store, serial)) is None:
+        raise NotFoundError(f'"{serial}" has not been tested here')
+    last, overrides = records.results.get(history.now.record_id), Overrides(records.store)
+    return ModuleView(
+        serial=serial,
+        status=history.status,
+        bin=history.now.bin,
+        result=Result.of(last),
+        events=[
+            EventView(
+                kind="overridden"
+                if event.record and overrides.made(event.record.id)
+                else event.kind,
+                at_utc=event.at_utc,
+                operator=event.operator,
+                detail=event.detail,
+                record_id=event.record and event.record.id,
+            )
+            for event in history.events
+        ],
+        grades=[grade.name for grade in records.results.recipe_of(last).grades],
+        override_obstacle=overriding.obstacle(records, last),
+    )
+
+
+@router.get("/results")
+def results(
+    site: Here,
+    batch: str | None = None,
+    serial: str | None = None,
+    before: Before = LAST_NUMBER,
+    after: Annotated[int | None, Query(ge=0, le=LAST_NUMBER)] = None,
+    limit: Limit = PAGE,
+) -> list[Entry]:
+    """Every record, newest first. With `after`, the records since that number, oldest first."""
+    return Catalogue(site.records.store).results(limit, before, after, batch, serial)
+
+
+@router.get("/results/{record_id}")
+def result(record_id: str, site: Here) -> Result:
+    """One record with its checks, spectrum and fit. Not found until its test has ended."""
+    return Result.of(_record(site.records, record_id))
+
+
+@router.get("/module/certificate", response_class=Response)
+async def certificate(serial: Name, site: Here, format: Literal["pdf", "html"] = "pdf") -> Response:
+    """The certificate or, for a module with no grade, its test record."""
+    return download(await site.backroom.run(papers.certificate, serial, format))
+
+
+@router.get("/module/label", response_class=Response)
+async def label(serial: Name, site: Here, format: Literal["pdf", "zpl"] = "pdf") -> Response:
+    """The label, in the size of [web.labels]."""
+    return download(await site.backroom.run(papers.label, serial, format, site.settings.labels))
+
+
+@router.get("/module/passport", response_class=Response)
+async def passport(serial: Name, site: Here) -> Response:
+    """The battery passport fields that the station knows."""
+    return download(await site.backroom.run(papers.passport, serial))
+
+
+@router.post("/overrides", status_code=201)
+async def override(given: Decision, user: Engineer, site: Here) -> Result:
+    """Supersede a verdict. Never for a module that was rejected as unsafe. Engineer."""
+
+    def write() -> Record:
+        old, name = (
+            _record(site.records, given.record_id),
+            user.name if user.signed_in else given.name,
+        )
+        now = datetime.now(UTC)
+        return overriding.override(site.records, old, given.grade, given.reason, name, now)
+
+    record = await asyncio.to_thread(write)
+    site.board.look_again()
+    return Result.of(record)
+
+
+@router.get("/overrides", dependencies=[ENGINEER])
+def overrides(site: Here, limit: Limit = PAGE) -> list[Override]:
+    """The log of overrides, newest first. Engineer."""
+    return Overrides(site.records.store).latest(limit)
+
+
+def _record(records: Records, record_id: str) -> Record:
+    if not Catalogue(records.store).has(record_id):
+        raise NotFoundError(f"there is no record {record_id}")
+    return records.results.get(record_id)

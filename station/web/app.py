@@ -1,0 +1,46 @@
+"""The ASGI application: the API under /api, and the pages beside it."""
+
+import mimetypes
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+
+from station.records.record import SOFTWARE_VERSION
+from station.web.access.gate import Gate
+from station.web.api import batches, engineering, line, modules, session, stock
+from station.web.errors import Refusal, explain_refusals
+from station.web.site import Site
+
+MAX_BODY_BYTES = 16_384
+_DESCRIPTION = (
+    "Everything that the pages show and do. Values are in SI units, times in UTC, and null is "
+    "unknown. Where the station has accounts, send the token of POST /api/session as "
+    "`Authorization: Bearer`; a route needs the viewer role unless it names another. "
+    "A refusal is a status from 400 up, with one sentence under `detail`."
+)
+
+
+def build_app(site: Site) -> FastAPI:
+    app = FastAPI(
+        title="Regrade",
+        version=SOFTWARE_VERSION,
+        description=_DESCRIPTION,
+        openapi_url="/openapi.json",
+        docs_url=None,  # FastAPI's own pages load scripts from the internet
+        redoc_url=None,
+        max_body_size=MAX_BODY_BYTES,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        responses={"4XX": {"model": Refusal, "description": "Refused"}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.site = site
+    for part in (line, modules, batches, stock, engineering, session):
+        app.include_router(part.router, prefix="/api")
+    # Windows takes these from its registry, where they can be wrong, and browsers insist on them.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    app.add_middleware(Gate, settings=site.settings)
+    explain_refusals(app)
+    return app

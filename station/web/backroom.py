@@ -1,0 +1,71 @@
+"""Reports, matching and the like, in a process that yields to the one which grades."""
+
+import asyncio
+import os
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Concatenate, ParamSpec, Self, TypeVar
+
+from grading.errors import InputError
+from station.records import Records
+from station.sequence.channel import BusyError
+from station.sequence.worker import Worker
+
+P = ParamSpec("P")
+T = TypeVar("T")
+TIMEOUT_S = 600.0
+MAX_WAITING = 8
+NICENESS = 10
+
+
+class Backroom:
+    """Its process is not the channels' worker, so no fit queues behind a report."""
+
+    def __init__(self, records: Records) -> None:
+        self._database = records.store.path, records.simulated
+        self._stack = ExitStack()
+        self._worker: Worker | None = None  # most shifts never need it
+        self._waiting = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    async def run(
+        self, job: Callable[Concatenate[Records, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """`job` is given the records first. Its InputError is raised here."""
+        if self._waiting >= MAX_WAITING:
+            raise BusyError("the station is at other reports: ask again in a moment")
+        if self._worker is None:
+            self._worker = self._stack.enter_context(Worker(TIMEOUT_S))
+            self._worker.submit(_stand_back)
+        self._waiting += 1
+        try:
+            work = partial(_with_records, *self._database, job, *args, **kwargs)
+            answer: T | InputError = await asyncio.wrap_future(self._worker.submit(work))
+        finally:
+            self._waiting -= 1
+        if isinstance(answer, InputError):
+            raise answer
+        return answer
+
+
+def _stand_back() -> None:
+    if sys.platform != "win32":
+        os.nice(NICENESS)
+
+
+def _with_records(
+    path: Path, simulated: bool, job: Callable[..., T], /, *args: object, **kwargs: object
+) -> T | InputError:
+    try:
+        with Records(path, simulated=simulated) as records:
+            return job(records, *args, **kwargs)
+    except InputError as error:
+        return error

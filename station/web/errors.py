@@ -1,0 +1,46 @@
+"""Every refusal as a status and one plain sentence, under `detail`."""
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel
+
+from grading.errors import InputError
+from station.records.store import StorageError
+from station.sequence.channel import BusyError
+from station.sequence.running import ControlError
+from station.sequence.worker import WorkerError
+
+
+class NotFoundError(InputError):
+    """No such channel, module, batch or record."""
+
+
+class Refusal(BaseModel):
+    detail: str
+
+
+_STATUSES: dict[type[Exception], int] = {
+    InputError: 400,
+    NotFoundError: 404,
+    BusyError: 409,
+    ControlError: 409,
+    RequestValidationError: 422,
+    StorageError: 503,
+    WorkerError: 503,
+}
+
+
+def explain_refusals(app: FastAPI) -> None:
+    for kind in _STATUSES:
+        app.add_exception_handler(kind, _refusal)
+
+
+async def _refusal(_: Request, error: Exception) -> JSONResponse:
+    status = next(_STATUSES[kind] for kind in type(error).__mro__ if kind in _STATUSES)
+    said = str(error)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        said = f"{'.'.join(map(str, first['loc'][1:])) or 'the request'}: {first['msg']}"
+    said = said.encode(errors="replace").decode()
+    return JSONResponse({"detail": f"{said[:1].upper()}{said[1:].rstrip('.')}."}, status)

@@ -1,0 +1,108 @@
+"""The commands that a screen can give the line. It lives on the event loop, and never waits."""
+
+import logging
+import time
+from collections.abc import Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Literal
+
+from station.records.outcomes import Outcome
+from station.records.record import Record, new_id
+from station.sequence.channel import BusyError
+from station.sequence.request import Request
+from station.sequence.running import Controller, Post, RunningStation
+from station.sequence.servicing import Servicing
+from station.web.errors import NotFoundError
+from station.web.scanner.reading import Reading
+
+log = logging.getLogger(__name__)
+# A module can be rejected sooner than a scanner repeats itself, but not be clamped again.
+DOUBLE_SCAN_S = 3.0
+_STAYS_IN_THE_CLAMP = (Outcome.RETEST, Outcome.ABORTED, Outcome.STATION_FAULT)
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    action: Literal["started", "ignored"]
+    channel: int
+    record_id: str | None = None
+
+
+class Line:
+    def __init__(self, station: RunningStation, servicings: Sequence[Servicing]) -> None:
+        self.station = station
+        self._servicings = servicings
+        self._next = 1
+        self._scanned: dict[int, tuple[str, float]] = {}
+
+    def post(self, number: int) -> Post:
+        if not 1 <= number <= len(self.station.posts):
+            raise NotFoundError(f"there is no channel {number}")
+        return self.station.posts[number - 1]
+
+    def servicing(self, number: int) -> Servicing:
+        return self._servicings[self.post(number).number - 1]
+
+    def next_channel(self) -> int | None:
+        """Where a scan goes that names no channel. Once shown, it stays for as long as it can."""
+        count = len(self.station.posts)
+        for step in range(count):
+            if self._hindrance(number := (self._next - 1 + step) % count + 1) is None:
+                self._next = number
+                return number
+        return None
+
+    def scan(self, reading: Reading, operator: str, channel: int | None) -> Dispatch:
+        serial, now_s = reading.code.serial, time.monotonic()
+        for post in self.station.posts:
+            shown = post.channel.snapshot
+            last, last_s = self._scanned.get(post.number, ("", 0.0))
+            repeated = last == serial and now_s - last_s < DOUBLE_SCAN_S
+            if repeated or (shown.busy and shown.serial == serial):
+                return Dispatch("ignored", post.number)
+
+        number = channel or self._still_holding(serial) or self.next_channel()
+        if number is None:
+            why = (self._hindrance(post.number) or "" for post in self.station.posts)
+            raise BusyError(f'"{serial}" was not started: {"; ".join(why)}')
+        if hindrance := self._hindrance(number):
+            raise BusyError(f'"{serial}" was not started: {hindrance}')
+        request, record_id = Request(serial, reading.recipe, self.station.batch, operator), new_id()
+        self.post(number).start(Controller.OPERATOR, request, record_id).add_done_callback(_logged)
+        self.servicing(number).progress = None
+        self._scanned[number] = serial, now_s
+        return Dispatch("started", number, record_id)
+
+    def abort(self, number: int, operator: str) -> None:
+        self.servicing(number).abort(f"by {operator}")
+
+    def reset(self, number: int) -> Future[None]:
+        if self.servicing(number).busy:
+            raise BusyError(f"channel {number} is being serviced")
+        return self.post(number).reset(Controller.OPERATOR)
+
+    def _still_holding(self, serial: str) -> int | None:
+        """A retest belongs to the clamp that the module is in, and not to the next free one."""
+        for post in self.station.posts:
+            result = post.channel.snapshot.result
+            if result and result.serial == serial and result.outcome in _STAYS_IN_THE_CLAMP:
+                return post.number
+        return None
+
+    def _hindrance(self, number: int) -> str | None:
+        post = self.post(number)
+        if post.channel.snapshot.fault:
+            return f"channel {number} has a fault, which an engineer must reset"
+        if post.controller is Controller.PLC:
+            return f"channel {number} is under the PLC"
+        if self.servicing(number).busy:
+            return f"channel {number} is being serviced"
+        if post.channel.snapshot.busy:
+            return f"channel {number} is busy, so wait for its result"
+        return None
+
+
+def _logged(test: Future[Record]) -> None:
+    if error := test.exception():
+        log.error("a test ended without a record", exc_info=error)

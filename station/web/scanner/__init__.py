@@ -1,0 +1,1 @@
+"""From what a barcode scanner types to a serial and a recipe."""

@@ -1,0 +1,1 @@
+"""What the API and the WebSocket say, as typed documents."""

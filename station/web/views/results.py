@@ -1,0 +1,138 @@
+"""A record as the screens show it."""
+
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from grading.circuits import Fit
+from grading.spectrum import Spectrum
+from station.records.outcomes import Outcome, Reason
+from station.records.quantities import label, quantity
+from station.records.record import Check, Origin, Record
+
+FIT_POINTS = 80
+
+
+class Points(BaseModel):
+    """Z = R + jX, lowest frequency first. X is negative when capacitive."""
+
+    frequency_hz: list[float]
+    z_real_ohm: list[float]
+    z_imag_ohm: list[float]
+
+    @classmethod
+    def of(cls, spectrum: Spectrum) -> Self:
+        points = spectrum.ascending()
+        return cls(
+            frequency_hz=_rounded(points.frequency_hz.tolist()),
+            z_real_ohm=_rounded(points.z_ohm.real.tolist()),
+            z_imag_ohm=_rounded(points.z_ohm.imag.tolist()),
+        )
+
+
+class Parameter(BaseModel):
+    name: str
+    label: str
+    value: float | None
+    shown: str  # with its unit
+    determined: bool  # if not, it draws the curve but says nothing of the module
+
+
+class FitView(BaseModel):
+    circuit: str
+    curve: Points | None
+    parameters: list[Parameter]
+    chi2_reduced: float | None
+    rms_percent: float | None
+
+    @classmethod
+    def of(cls, fit: Fit, spectrum: Spectrum) -> Self:
+        band_hz = spectrum.frequency_hz
+        frequency_hz = np.geomspace(band_hz.min(), band_hz.max(), FIT_POINTS)
+        with np.errstate(all="ignore"):
+            z_ohm = fit.impedance(frequency_hz)
+        return cls(
+            circuit=fit.circuit,
+            curve=Points.of(Spectrum(frequency_hz, z_ohm)) if np.isfinite(z_ohm).all() else None,
+            parameters=[
+                Parameter(
+                    name=name,
+                    label=label(name),
+                    value=value,
+                    shown=quantity(name, value),
+                    determined=name not in fit.undetermined,
+                )
+                for name, value in fit.parameters.items()
+            ],
+            chi2_reduced=fit.chi2_reduced,
+            rms_percent=fit.rms_percent,
+        )
+
+
+class CheckView(BaseModel):
+    name: str
+    label: str
+    value: float | None
+    low: float | None
+    high: float | None
+    passed: bool
+    shown: list[str]  # the value and the two limits, with their unit
+
+    @classmethod
+    def of(cls, check: Check) -> Self:
+        figures = (check.value, check.low, check.high)
+        shown = ["" if figure is None else quantity(check.name, figure) for figure in figures]
+        return cls(**check.model_dump(), label=label(check.name), shown=shown)
+
+
+class Result(BaseModel):
+    record_id: str
+    serial: str
+    batch: str
+    recipe: str
+    operator: str
+    origin: Origin
+    supersedes: str | None
+    finished_utc: datetime
+    test_time_s: float | None
+    outcome: Outcome
+    reason: Reason | None
+    headline: str | None
+    message: str
+    grade: str | None
+    bin: int | None
+    soh_percent: float | None
+    low_percent: float | None
+    high_percent: float | None
+    provisional: bool
+    resistance_ohm: float | None
+    rest_voltage_v: float | None
+    temperature_c: float | None
+    checks: list[CheckView]
+    spectrum: Points | None
+    fit: FitView | None
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        found, seen = record.assessment, record.measurement
+        known = vars(record) | vars(seen) | vars(found)
+        return cls.model_validate(
+            known
+            | {
+                "record_id": record.id,
+                "outcome": record.outcome,
+                "headline": found.reason and found.reason.headline,
+                "checks": [CheckView.of(check) for check in record.checks],
+                "spectrum": seen.spectrum and Points.of(seen.spectrum),
+                "fit": FitView.of(found.fit, seen.spectrum)
+                if found.fit and seen.spectrum
+                else None,
+            }
+        )
+
+
+def _rounded(values: list[float]) -> list[float]:
+    """Six digits are finer than the measurement, and a third of the bytes."""
+    return [float(f"{value:.6g}") for value in values]
