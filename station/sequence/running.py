@@ -66,6 +66,13 @@ class Post:
             self._require_free(by)
             self._holder = by
 
+    def borrow(self) -> None:
+        """Hold an idle channel for the operator though it is reserved: a PLC cannot calibrate."""
+        with self._lock:
+            if self._holder or self.channel.snapshot.busy or self._closed:
+                raise BusyError(f"channel {self.number} is in use: wait until it is free")
+            self._holder = Controller.OPERATOR
+
     def resume_hold(self, by: Controller) -> None:
         """Take up a hold from before a restart. It goes before a reservation."""
         self._holder = by

@@ -18,7 +18,7 @@ from station.sequence.calibration import Part, calibrate_fixture, check_fixture
 from station.sequence.channel import BusyError
 from station.sequence.checklist import Stop
 from station.sequence.doctor import Finding, examine
-from station.sequence.running import Controller, Post
+from station.sequence.running import Post
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class Servicing:
     def _take(self) -> None:
         if self.busy:
             raise BusyError(f"channel {self._post.number} is being serviced")
-        self._post.hold(Controller.OPERATOR)
+        self._post.borrow()
         self.busy, self._cancelled = True, False
 
     def _run(self, job: Callable[[], T]) -> Future[T]:

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
@@ -44,7 +44,6 @@ class Backroom:
             raise BusyError("the station is at other reports: ask again in a moment")
         if self._worker is None:
             self._worker = self._stack.enter_context(Worker(TIMEOUT_S))
-            self._worker.submit(_stand_back)
         self._waiting += 1
         try:
             work = partial(_with_records, *self._database, job, *args, **kwargs)
@@ -56,16 +55,19 @@ class Backroom:
         return answer
 
 
-def _stand_back() -> None:
+@cache
+def _records(path: Path, simulated: bool) -> Records:
+    """Opened once, and before standing back: opening takes the lock that a channel writes under."""
+    records = Records(path, simulated=simulated)
     if sys.platform != "win32":
         os.nice(NICENESS)
+    return records
 
 
 def _with_records(
     path: Path, simulated: bool, job: Callable[..., T], /, *args: object, **kwargs: object
 ) -> T | InputError:
     try:
-        with Records(path, simulated=simulated) as records:
-            return job(records, *args, **kwargs)
+        return job(_records(path, simulated), *args, **kwargs)
     except InputError as error:
         return error

@@ -99,7 +99,7 @@ class _Panel:
         return ChannelView.model_construct(
             status=self._status(now, serial, recipe.name if recipe else None),
             points=self._once("points", Points.of, now.points),
-            result=self._once("result", Result.of, result),
+            result=self._once("result", Result.of, result, recipe),
             earlier=self._once("earlier", _earlier, serial, tested, history),
             live=self._once(
                 "live",

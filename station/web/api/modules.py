@@ -86,11 +86,12 @@ def module(serial: Name, site: Here) -> ModuleView:
     if (history := history_of(records.store, serial)) is None:
         raise NotFoundError(f'"{serial}" has not been tested here')
     last, overrides = records.results.get(history.now.record_id), Overrides(records.store)
+    recipe = records.results.recipe_of(last)
     return ModuleView(
         serial=serial,
         status=history.status,
         bin=history.now.bin,
-        result=Result.of(last),
+        result=Result.of(last, recipe),
         events=[
             EventView(
                 kind="overridden"
@@ -103,7 +104,7 @@ def module(serial: Name, site: Here) -> ModuleView:
             )
             for event in history.events
         ],
-        grades=[grade.name for grade in records.results.recipe_of(last).grades],
+        grades=[grade.name for grade in recipe.grades],
         override_obstacle=overriding.obstacle(records, last),
     )
 
@@ -124,7 +125,8 @@ def results(
 @router.get("/results/{record_id}")
 def result(record_id: str, site: Here) -> Result:
     """One record with its checks, spectrum and fit. Not found until its test has ended."""
-    return Result.of(_record(site.records, record_id))
+    record = _record(site.records, record_id)
+    return Result.of(record, site.records.results.recipe_of(record))
 
 
 @router.get("/module/certificate", response_class=Response)
@@ -159,7 +161,7 @@ async def override(given: Decision, user: Engineer, site: Here) -> Result:
 
     record = await asyncio.to_thread(write)
     site.board.look_again()
-    return Result.of(record)
+    return await asyncio.to_thread(result, record.id, site)
 
 
 @router.get("/overrides", dependencies=[ENGINEER])

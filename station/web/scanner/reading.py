@@ -41,7 +41,7 @@ def read_scan(
     choosy = [recipe for recipe in recipes if recipe.serial_pattern not in _ANY_SERIAL]
     text, notes = _SEPARATORS.sub(GS, typed).strip(_FRAMING), []
     # Capitals under Caps Lock are what a person meant. A scanner's capitals come out small.
-    if caps_lock and text != text.upper():
+    if (caps_lock or text.startswith("]D2")) and text != text.upper():
         text = text.swapcase()
         notes.append(_CAPS_LOCK)
     if scanner.layout:

@@ -59,11 +59,11 @@ export function figure(label, value, note) {
   return h(".figure", h("span", label), h("b", value), note && h("small", note));
 }
 
-/** A column is [heading, cell(row)]. A heading that starts with ">" is of a column of numbers. */
+/** A column is [heading, cell(row)]. A heading starts with ">" for numbers, or "?" to be left out on a phone. */
 export function table(columns, rows, empty = "Nothing here yet.") {
   if (!rows.length) return h("p.empty", empty);
-  const kind = (heading) => (heading.startsWith(">") ? ".number" : "");
-  const head = columns.map(([heading]) => h(`th${kind(heading)}`, heading.replace(/^>/, "")));
+  const kind = (heading) => ({ ">": ".number", "?": ".optional" })[heading[0]] ?? "";
+  const head = columns.map(([heading]) => h(`th${kind(heading)}`, heading.replace(/^[>?]/, "")));
   const line = (row) => h("tr", columns.map(([heading, cell]) => h(`td${kind(heading)}`, cell(row))));
   return h(".scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
 }

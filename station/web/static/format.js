@@ -7,7 +7,8 @@ export function fixed(value, digits, unit = "", factor = 1) {
 }
 
 export const milliohm = (ohm, unit = "mΩ") => fixed(ohm, 2, unit, 1000);
-export const sentence = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+const ACRONYMS = { io: "I/O", bms: "BMS" };
+export const sentence = (name) => ACRONYMS[name] ?? name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const two = (number) => String(number).padStart(2, "0");
 

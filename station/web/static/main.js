@@ -94,7 +94,6 @@ async function start() {
 
 session.onLost = () => session.user && start();
 $("#abort-all").addEventListener("click", () => abort());
-addEventListener("keydown", (event) => event.key === "Escape" && !event.repeat && may("operator") && abort());
 addEventListener("hashchange", () => {
   route();
   scrollTo(0, 0);

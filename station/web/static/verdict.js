@@ -1,7 +1,7 @@
 // A result in colour, shape and words, so that none of the three is needed alone.
 
 import { h, href, svg, table } from "./dom.js";
-import { NONE, fixed, milliohm, moment } from "./format.js";
+import { NONE, fixed, milliohm, moment, sentence } from "./format.js";
 
 // The words, the outline, and the sign inside it.
 const LOOKS = {
@@ -12,6 +12,7 @@ const LOOKS = {
   station_fault: ["Station fault", "M13 4h22l12 20-12 20H13L1 24z", "M27 12l-8 12h10l-8 12"],
   aborted: ["Aborted", "M4 4h40v40H4z", "M15 24h18"],
 };
+const SYMBOLS = { tau: "τ", n: "n", p: "p" };
 export const OUTCOMES = Object.entries(LOOKS).map(([outcome, [said]]) => [outcome, said]);
 
 export function shape(outcome) {
@@ -36,6 +37,7 @@ export function verdict(result) {
     h("strong", said),
     result.bin ? h("b.bin", `Bin ${result.bin}`) : h("b.why", result.headline === said ? null : result.headline),
     result.provisional && h("small", "Provisional"),
+    result.audit && h("small.audit", "Audit: capacity test"),
   );
 }
 
@@ -44,11 +46,17 @@ export function health({ soh_percent, low_percent, high_percent, provisional }) 
   return [fixed(soh_percent, 1, "%"), provisional ? "provisional" : interval];
 }
 
-export function parameters(fit) {
-  const name = ({ label }) => (/^[a-z]_\w+$/.test(label) ? [label[0].toUpperCase(), h("sub", label.slice(2))] : label);
+function name({ label }) {
+  const [symbol, ...index] = label.split("_");
+  return [SYMBOLS[symbol] ?? symbol.toUpperCase(), h("sub", index.join(" "))];
+}
+
+/** In `brief`, the resistances and capacitances alone. */
+export function parameters(fit, brief = false) {
+  const listed = fit.parameters.filter((one) => !brief || /^[rc]/.test(one.name) && /(?<!per)_(ohm|f)$/.test(one.name));
   const loose = { class: "loose", title: "The spectrum does not determine this value" };
   const pair = (one) => h("div", one.determined ? {} : loose, h("dt", name(one)), h("dd", one.shown, !one.determined && " ?"));
-  return h("dl.parameters", fit.parameters.map(pair), h("div", h("dt", "χ²"), h("dd", fixed(fit.chi2_reduced, 2))));
+  return h("dl.parameters", listed.map(pair), h("div", h("dt", "χ²"), h("dd", fixed(fit.chi2_reduced, 2))));
 }
 
 export function lamp(ok, yes = "OK", no = "Failed") {
@@ -57,7 +65,7 @@ export function lamp(ok, yes = "OK", no = "Failed") {
 
 export function checks(list) {
   const limits = ["Value", "Min", "Max"].map((heading, index) => [`>${heading}`, (check) => check.shown[index]]);
-  return table([["Check", (check) => check.label], ...limits, ["", (check) => lamp(check.passed)]], list, "No check was reached.");
+  return table([["", (check) => lamp(check.passed)], ["Check", (check) => h("span.wraps", sentence(check.label))], ...limits], list, "No check was reached.");
 }
 
 export const serialLink = (serial) => h("a.code", { href: href("module", { serial }) }, serial);

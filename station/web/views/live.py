@@ -41,11 +41,15 @@ class LiveView(BaseModel):
             figures |= {"soc_low": live.soc.low, "soc_high": live.soc.high}
             lamps = _lamps(recipe, live.cell_voltages_v, [live.temperature_c], live.bypassed_cells)
             return cls.model_validate(figures | lamps | {"flowing": True})
-        if record is None or record.measurement.rest_voltage_v is None:
+        if record is None:
             return None
         seen = record.measurement
+        # The guard notes a check when it trips, and that is the reading to show.
+        temperature_c = record.value("temperature_c") or seen.temperature_c
+        if temperature_c is None and seen.rest_voltage_v is None:
+            return None
         bms = seen.bms_at_stop or seen.bms
-        temperatures_c = [seen.temperature_c, *(bms.temperatures_c if bms else ())]
+        temperatures_c = [temperature_c, *(bms.temperatures_c if bms else ())]
         alarms = [f"BMS: {said}." for said in (*bms.alarms, *bms.problems)] if bms else []
         lamps = _lamps(recipe, bms.cell_voltages_v if bms else (), temperatures_c, (), alarms)
         at_rest = {"voltage_v": seen.rest_voltage_v, "ocv_v": seen.rest_voltage_v, "soc": seen.soc}

@@ -8,11 +8,14 @@ from pydantic import BaseModel
 
 from grading.circuits import Fit
 from grading.spectrum import Spectrum
+from station.config.recipe import Recipe
 from station.records.outcomes import Outcome, Reason
 from station.records.quantities import label, quantity
 from station.records.record import Check, Origin, Record
+from station.sequence.learning.audits import was_drawn
 
-FIT_POINTS = 80
+# A constant-phase element has units of its own, which must not be taken for ohms.
+_POWER_UNITS = {"_sn_per_ohm": "sⁿ/Ω", "_ohm_per_sp": "Ω/sᵖ"}
 
 
 class Points(BaseModel):
@@ -39,6 +42,16 @@ class Parameter(BaseModel):
     shown: str  # with its unit
     determined: bool  # if not, it draws the curve but says nothing of the module
 
+    @classmethod
+    def of(cls, name: str, fit: Fit) -> Self:
+        value = fit.parameters[name]
+        stem, shown = label(name).replace(" ", "_"), quantity(name, value)
+        for suffix, unit in _POWER_UNITS.items():
+            if name.endswith(suffix):
+                stem, shown = name.removesuffix(suffix), f"{value:.4g} {unit}"
+        determined = name not in fit.undetermined
+        return cls(name=name, label=stem, value=value, shown=shown, determined=determined)
+
 
 class FitView(BaseModel):
     circuit: str
@@ -49,23 +62,14 @@ class FitView(BaseModel):
 
     @classmethod
     def of(cls, fit: Fit, spectrum: Spectrum) -> Self:
-        band_hz = spectrum.frequency_hz
-        frequency_hz = np.geomspace(band_hz.min(), band_hz.max(), FIT_POINTS)
+        # Between measured frequencies, an undetermined element can draw loops that are not there.
+        frequency_hz = spectrum.frequency_hz
         with np.errstate(all="ignore"):
             z_ohm = fit.impedance(frequency_hz)
         return cls(
             circuit=fit.circuit,
             curve=Points.of(Spectrum(frequency_hz, z_ohm)) if np.isfinite(z_ohm).all() else None,
-            parameters=[
-                Parameter(
-                    name=name,
-                    label=label(name),
-                    value=value,
-                    shown=quantity(name, value),
-                    determined=name not in fit.undetermined,
-                )
-                for name, value in fit.parameters.items()
-            ],
+            parameters=[Parameter.of(name, fit) for name in fit.parameters],
             chi2_reduced=fit.chi2_reduced,
             rms_percent=fit.rms_percent,
         )
@@ -107,6 +111,7 @@ class Result(BaseModel):
     low_percent: float | None
     high_percent: float | None
     provisional: bool
+    audit: bool  # drawn at random for a capacity test
     resistance_ohm: float | None
     rest_voltage_v: float | None
     temperature_c: float | None
@@ -115,7 +120,7 @@ class Result(BaseModel):
     fit: FitView | None
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: Record, recipe: Recipe) -> Self:
         found, seen = record.assessment, record.measurement
         known = vars(record) | vars(seen) | vars(found)
         return cls.model_validate(
@@ -123,6 +128,7 @@ class Result(BaseModel):
             | {
                 "record_id": record.id,
                 "outcome": record.outcome,
+                "audit": bool(recipe.health and was_drawn(record, recipe.health.audit_percent)),
                 "headline": found.reason and found.reason.headline,
                 "checks": [CheckView.of(check) for check in record.checks],
                 "spectrum": seen.spectrum and Points.of(seen.spectrum),

@@ -14,7 +14,7 @@ export function batches(_, { reload }) {
     ["Batch", (row) => batchLink(row.name)],
     ["State", (row) => row.state && h(`span.tag.${row.state}`, sentence(row.state))],
     [">Results", (row) => row.results.toLocaleString("en")],
-    ["Last used", (row) => moment(row.last_utc)],
+    ["?Last used", (row) => moment(row.last_utc)],
   ];
   const find = (search) => fill(list, paged("batches", { search }, columns, "No batch found.", (rows) => ({ skip: rows.length })));
   find("");
@@ -39,9 +39,9 @@ export function batch({ name }, { reload }) {
     const last = found.events.at(-1);
     const open = last?.state === "open";
     const share = (row) => h(`.bar.share.${row.outcome}`, { "--progress": row.modules / found.modules }, h("i"));
-    const counts = [["Result", badge], ["Why", (row) => row.headline], [">Modules", (row) => row.modules.toLocaleString("en")], ["Share", share]];
-    const reports = ["html", "pdf", "xlsx", "csv"].map((format) => download(`Report ${format.toUpperCase()}`, "batch/report", { name, format }));
-    const labels = ["pdf", "zpl"].map((format) => download(`Labels ${format.toUpperCase()}`, "batch/labels", { name, format }));
+    const counts = [["Result", badge], ["Why", (row) => h("span.wraps", row.headline)], [">Modules", (row) => row.modules.toLocaleString("en")], ["?Share", share]];
+    const reports = ["html", "pdf", "xlsx", "csv"].map((format) => download(format.toUpperCase(), "batch/report", { name, format }));
+    const labels = ["pdf", "zpl"].map((format) => download(format.toUpperCase(), "batch/labels", { name, format }));
     return [
       h(
         ".title",
@@ -50,11 +50,14 @@ export function batch({ name }, { reload }) {
       ),
       h(
         ".columns",
-        card(
-          "Summary",
-          h(".figures", figure("Yield", fixed(found.yield_percent, 1, "%")), figure("Tested", counted(found.modules, "module"))),
-          found.events.map((event) => h("p.quiet", `${event.state === "open" ? "Opened" : "Closed"} by ${event.operator}, ${moment(event.at_utc)}`)),
-          found.modules > 0 && h(".row", reports, labels),
+        h(
+          ".stack",
+          card(
+            "Summary",
+            h(".figures", figure("Yield", fixed(found.yield_percent, 1, "%")), figure("Tested", counted(found.modules, "module"))),
+            found.events.map((event) => h("p.quiet", `${event.state === "open" ? "Opened" : "Closed"} by ${event.operator}, ${moment(event.at_utc)}`)),
+          ),
+          found.modules > 0 && [card("Report", h(".row", reports)), card("Labels", h(".row", labels))],
         ),
         card("Each module by its last result", table(counts, found.counts)),
       ),

@@ -29,7 +29,7 @@ function devices({ number }) {
   const columns = [
     ["Subject", (row) => sentence(row.subject)],
     ["State", (row) => (row.verdict === "note" ? h("span.tag", "Note") : lamp(row.verdict === "ok"))],
-    ["Detail", (row) => h("span.prose", row.detail)],
+    ["Detail", (row) => h("span.wraps", row.detail)],
   ];
   const examine = () => fill(findings, loading(async () => table(columns, await send(`channels/${number}/examination`))));
   const paint = painter(state, (fixture, now, controller, fault) => [
@@ -37,7 +37,7 @@ function devices({ number }) {
     fault && h("p.banner.warn", `Latched fault: ${fault} `, button(".primary", "Reset", reset(number))),
   ]);
   const status = () => line.channels[number - 1].status;
-  // It holds the channel for a moment, which a PLC that is about to start would take as a refusal.
+  // Only on request: it holds the channel for a moment, which a PLC that is about to start would take as a refusal.
   const check = button(".primary", "Check the devices", examine);
   return {
     content: [state, card(null, h(".title", h("h2", "Device health"), check), findings)],
@@ -48,7 +48,7 @@ function devices({ number }) {
 function calibration({ number }) {
   const [steps, kept] = [h(".stack"), h("div")];
   const made = (title, one) =>
-    card(title, one ? [h("p", lamp(!one.problem, "Passed"), ` ${moment(one.made_utc)}, by ${one.operator}. `, !one.problem && `It holds until ${moment(one.expires_utc)}.`), checks(one.checks)] : h("p.empty", "None has been made."));
+    card(title, one ? [h("p", lamp(!one.problem, "Passed"), ` ${moment(one.made_utc)}, by ${one.operator}`), !one.problem && h("p.quiet", `It holds until ${moment(one.expires_utc)}.`), checks(one.checks)] : h("p.empty", "None has been made."));
   const paintKept = painter(kept, () =>
     loading(async () => {
       const found = await get(`channels/${number}/calibration`);
@@ -70,15 +70,15 @@ function calibration({ number }) {
 }
 
 function registers({ number, leaving }) {
-  const box = h(".columns");
+  const box = h(".stack");
   const columns = [
     [">Address", (row) => row.address],
     ["Name", (row) => h("span.code", { title: row.meaning }, row.name)],
     [">Value", (row) => h("b.code", row.value ?? NONE)],
-    ["Means", (row) => h("span.quiet.prose", row.said || row.meaning)],
+    ["?Means", (row) => h("span.prose", row.said ? h("b", row.said) : h("span.quiet", row.meaning))],
   ];
   const paint = painter(box, (json) =>
-    ["PLC", "station"].map((writer) => card(`The ${writer} writes`, table(columns, JSON.parse(json).filter((row) => row.writer === writer)))),
+    ["station", "PLC"].map((writer) => card(`The ${writer} writes`, table(columns, JSON.parse(json).filter((row) => row.writer === writer)))),
   );
   async function poll() {
     // The banner tells of a lost station, and the next poll tries again.
@@ -114,9 +114,9 @@ function model({ recipe }) {
   const columns = [
     ["Serial", (row) => serialLink(row.serial)],
     ["Why", (row) => h("span.tag", sentence(row.why))],
-    ["Detail", (row) => [row.detail, row.sweep_again && ". Sweep it again first."]],
-    ["Batch", (row) => batchLink(row.batch)],
-    ["Tested", (row) => moment(row.tested_utc)],
+    ["Detail", (row) => h("span.wraps", row.detail, row.sweep_again && ". Sweep it again first.")],
+    ["?Batch", (row) => batchLink(row.batch)],
+    ["?Tested", (row) => moment(row.tested_utc)],
   ];
   const queue = loading(async () => {
     const { total, modules } = await get("reference-queue", { recipe, limit: 200 });

@@ -1,6 +1,6 @@
 import { action, download, get, loading, may, paged, send, session } from "../api.js";
 import { card, field, figure, fill, h, href, options } from "../dom.js";
-import { NONE, fixed, milliohm, moment, sentence } from "../format.js";
+import { fixed, milliohm, moment, sentence } from "../format.js";
 import { bode, nyquist } from "../plot.js";
 import { ENTRY_COLUMNS, OUTCOMES, batchLink, checks, health, parameters, verdict } from "../verdict.js";
 
@@ -48,7 +48,7 @@ export function module({ serial, record }, { reload }) {
     return [
       h(".title", h(".subject", h("h1.code", serial), h("span.tag", sentence(found.status))), h(".row", papers)),
       earlier && h("p.banner.warn", "This is an earlier result. ", h("a", { href: href("module", { serial }) }, "Show the last one.")),
-      misplaced && h("p.banner", `It stands in bin ${found.bin}, and its last record names bin ${found.result.bin}. Modules move by the lists of \`regrade bins moves\`.`),
+      misplaced && h("p.banner", `It stands in bin ${found.bin}, and its last record names bin ${found.result.bin}. It moves with the next move list (regrade bins moves).`),
       summary(result),
       result.spectrum && h(".columns", card("Nyquist plot", nyquist(result.spectrum, result.fit?.curve)), card("Magnitude", bode(result.spectrum, result.fit?.curve))),
       h(
@@ -80,7 +80,7 @@ function summary(result) {
         figure("Rest voltage", fixed(result.rest_voltage_v, 3, "V")),
         figure("Temperature", fixed(result.temperature_c, 1, "°C")),
       ),
-      h("p.quiet", `${sentence(result.origin)} as ${result.recipe} in batch `, batchLink(result.batch), `, by ${result.operator ?? NONE}, ${moment(result.finished_utc)}.`),
+      h("p.quiet", `${sentence(result.origin)} as ${result.recipe} in batch `, batchLink(result.batch), `, by ${result.operator}, ${moment(result.finished_utc)}.`),
     ),
   );
 }

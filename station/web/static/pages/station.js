@@ -1,6 +1,6 @@
 // The operator's screen. Whatever is touched, the keys go to the scan box.
 
-import { action, get, may, send } from "../api.js";
+import { abort, action, get, may, send } from "../api.js";
 import { button, fill, h, href, painter } from "../dom.js";
 import { line } from "../feed.js";
 import { muted, play, toggleSound } from "../sound.js";
@@ -9,7 +9,6 @@ import { tile } from "./tile.js";
 const SEPARATOR = "␝"; // stands for 0x1D, which a text box cannot show
 const CHANNEL_LABEL = /^channel.([1-9])$/i;
 const ANSWER_MS = 5000;
-const HINT = "Enter starts the test. ← → choose the channel. Esc aborts.";
 
 export function station({ channel }, { leaving }) {
   const only = line.channels[channel - 1] ? Number(channel) : null;
@@ -43,7 +42,7 @@ export function station({ channel }, { leaving }) {
   }
 
   const step = (by) => pick(numbers.at((numbers.indexOf(next()) + by) % numbers.length));
-  const box = may("operator") && scanBox(scan, step, leaving);
+  const box = may("operator") && scanBox({ scan, step, stop: () => abort(only) }, leaving);
   const tiles = numbers.map((number) => tile(number, () => box && pick(number)));
   const recipes = recipeMenu();
   const paintTarget = painter(target, (number) => (number ? [h("small", "Next scan"), `Channel ${number}`] : [h("small", "Next scan"), "None free"]));
@@ -60,7 +59,7 @@ export function station({ channel }, { leaving }) {
   }
 
   if (box) {
-    tell("plain", HINT);
+    tell("plain", numbers.length > 1 ? "Enter starts the test. ← → choose the channel. Esc aborts all." : "Enter starts the test. Esc aborts it.");
     get("samples").then((list) => fill(samples, list.length > 0 && [h("small", "Try a module"), list.map(sample)]), () => {});
   }
   function sample({ prefix, title }) {
@@ -72,7 +71,7 @@ export function station({ channel }, { leaving }) {
   return { content: [h(".scan", entry, settings, recipes.element), h(".under-scan", notice, samples), grid], update };
 }
 
-function scanBox(scan, step, signal) {
+function scanBox({ scan, step, stop }, signal) {
   const box = h("input", {
     id: "scan",
     "aria-label": "Scan a module",
@@ -92,8 +91,10 @@ function scanBox(scan, step, signal) {
       box.value = "";
       if (typed.trim()) scan(typed, event.getModifierState("CapsLock"));
     } else if (ctrlKey && !altKey && (code === "BracketRight" || key === "]")) box.value += SEPARATOR;
-    else if (key === "Escape") box.value = "";
-    else if (!box.value && !altKey && (key === "ArrowLeft" || key === "ArrowRight")) step(key === "ArrowLeft" ? -1 : 1);
+    else if (key === "Escape") {
+      box.value = "";
+      if (!event.repeat) stop();
+    } else if (!box.value && !altKey && (key === "ArrowLeft" || key === "ArrowRight")) step(key === "ArrowLeft" ? -1 : 1);
     else return;
     event.preventDefault();
   }

@@ -29,23 +29,21 @@ export function stock(_, { reload }) {
     ["Since", (row) => moment(row.events.at(-1).at_utc)],
     ["", (row) => row.state === "reserved" && may("operator") && h(".actions", steps(row))],
   ];
-  const packs = h("div");
-  const listPacks = () => fill(packs, paged("packs", {}, columns, "No pack has been reserved."));
-  listPacks();
-  const shelves = h(".stack.no-print");
-  async function load() {
+  const [shelves, packs] = [h(".stack.no-print"), h("div")];
+  async function restock() {
     const bins = await get("bins");
     const recipes = [...new Set(bins.map((bin) => bin.recipe))];
-    const shelf = (all, recipe) => card(recipe, h(".bins", all.filter((bin) => bin.recipe === recipe).map(binCard)));
-    const restock = async () => {
-      listPacks();
-      const now = await get("bins");
-      fill(shelves, recipes.map((recipe) => shelf(now, recipe)));
-    };
-    fill(shelves, recipes.length ? recipes.map((recipe) => shelf(bins, recipe)) : card(null, h("p.empty", "No module is in a bin yet.")));
-    return [shelves, recipes.length > 0 && may("operator") && matching(recipes, restock)];
+    const shelf = (recipe) => card(recipe, h(".bins", bins.filter((bin) => bin.recipe === recipe).map(binCard)));
+    fill(shelves, recipes.length ? recipes.map(shelf) : card(null, h("p.empty", "No module is in a bin yet.")));
+    fill(packs, paged("packs", {}, columns, "No pack has been reserved."));
+    return recipes;
   }
-  return { content: [h(".title", h("h1", "Stock")), loading(load), h(".no-print", card("Packs", packs))] };
+  async function load() {
+    const recipes = await restock();
+    const reserved = h(".no-print", card("Packs", packs));
+    return [shelves, recipes.length > 0 && may("operator") && matching(recipes, restock), reserved];
+  }
+  return { content: [h(".title", h("h1", "Stock")), loading(load)] };
 }
 
 function binCard(bin) {
@@ -56,7 +54,8 @@ function binCard(bin) {
     { href: href("modules", { recipe: bin.recipe, bin: bin.bin }) },
     h("span", h("b", `Bin ${bin.bin}`), bin.grades.map((grade) => h("span.tag", sentence(grade)))),
     h("strong", bin.modules.toLocaleString("en")),
-    h("span", rejected ? "not for packs" : `${bin.available} free, ${bin.reserved} reserved`, bin.provisional > 0 && `, ${bin.provisional} provisional`),
+    h("span", rejected ? "not for packs" : `${bin.available} free, ${bin.reserved} reserved`),
+    bin.provisional > 0 && h("small", `${bin.provisional} provisional`),
     range(fixed(bin.min_soh_percent, 1), fixed(bin.max_soh_percent, 1), "% assured SOH"),
     range(milliohm(bin.min_resistance_ohm, ""), milliohm(bin.max_resistance_ohm, ""), "mΩ"),
   );

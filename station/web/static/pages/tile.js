@@ -33,7 +33,7 @@ export function tile(number, onPick) {
   const paintAdvice = painter(advice, (key, result, earlier) => advised(line.channels[number - 1].status, result, earlier));
   const paintFacts = painter(facts, (result, live) => (result ? measured(result) : live && flowing(live)));
   const paintChart = painter(chart, (points, fitted, curve) => (points ? nyquist(points, fitted) : curve?.time_s.length > 1 && overTime(curve, "voltage_v", "Voltage (V)")));
-  const paintFit = painter(fit, (found) => found && parameters(found));
+  const paintFit = painter(fit, (found) => found && parameters(found, true));
 
   function update(next) {
     const { status, result: last, points, earlier, live, curve } = line.channels[number - 1];
