@@ -8,10 +8,11 @@ from datetime import UTC, datetime
 from filelock import FileLock, Timeout
 
 from grading.errors import InputError
-from station.config import devices, profiles
+from station.config import devices, power, profiles
 from station.config.bms import CanAdapter
 from station.config.fixture import Fixture
 from station.config.folder import Folder
+from station.config.supply_profile import SupplyProfile
 from station.devices.analyser import Digitiser, Meter
 from station.devices.bms.reading import Bms
 from station.devices.clock import Clock, SystemClock
@@ -20,18 +21,25 @@ from station.devices.io import FixtureIo
 from station.devices.scpi import ScpiLink
 from station.devices.scpi_insulation import ScpiInsulationTester
 from station.devices.scpi_meter import ScpiMeter
+from station.devices.scpi_supply import ScpiSupply
+from station.devices.supply import Supply
 from station.records import Records
 from station.records.calibrations import Calibration, DailyCheck
+from station.records.cycling import CyclingLog
 from station.sequence.bench import Bench
 from station.sequence.channel import Channel
 from station.simulator.bms import BmsStandIn
+from station.simulator.bypass import BypassStandIn
 from station.simulator.clock import SimulatedClock
 from station.simulator.digitiser import DigitiserStandIn
+from station.simulator.equaliser import EqualiserStandIn
 from station.simulator.insulation import InsulationStandIn
 from station.simulator.io import IoStandIn
 from station.simulator.loader import Loader, RigLoader
 from station.simulator.meter import MeterStandIn
+from station.simulator.pace import SkippingPace
 from station.simulator.rig import Rig
+from station.simulator.supply import SupplyStandIn
 from station.simulator.wire.control import RemoteLoader
 
 
@@ -103,14 +111,28 @@ def simulated_bench(
         analyser = MeterStandIn(rig)
     insulation = InsulationStandIn(rig) if fixture.insulation else None
     bms = BmsStandIn(rig) if fixture.bms else None
-    return Bench(fixture, clock, IoStandIn(rig), analyser, insulation, bms), RigLoader(rig)
+    supply = fixture.supply if isinstance(fixture.supply, power.SimulatedSupply) else None
+    bench = Bench(
+        fixture,
+        clock,
+        IoStandIn(rig),
+        analyser,
+        insulation,
+        bms,
+        supply=supply and SupplyStandIn(rig, supply.watchdog_s),
+        bypass=fixture.bypass and BypassStandIn(rig),
+        equaliser=fixture.equaliser and EqualiserStandIn(rig, fixture.equaliser),
+        pace=SkippingPace(rig, clock, supply.longest_tick_s if supply else power.LONGEST_TICK_S),
+    )
+    return bench, RigLoader(rig)
 
 
 def wired_bench(folder: Folder, fixture: Fixture, clock: Clock) -> Bench:
     """Real drivers. Refuses a fixture that is rated beyond what their profiles allow."""
     analyser = _analyser(folder, fixture, clock)
     io, insulation = _io(folder, fixture), _insulation(folder, fixture)
-    return Bench(fixture, clock, io, analyser, insulation, _bms(folder, fixture))
+    bms, supply = _bms(folder, fixture), _supply(folder, fixture)
+    return Bench(fixture, clock, io, analyser, insulation, bms, supply)
 
 
 def _io(folder: Folder, fixture: Fixture) -> FixtureIo:
@@ -146,6 +168,14 @@ def _insulation(folder: Folder, fixture: Fixture) -> InsulationTester | None:
     return ScpiInsulationTester(ScpiLink(settings, profile, simulated=fixture.simulated), profile)
 
 
+def _supply(folder: Folder, fixture: Fixture) -> Supply | None:
+    if not isinstance(settings := fixture.supply, power.ScpiSupply):
+        return None
+    profile = profiles.load_profile(folder, fixture, settings, SupplyProfile)
+    link = ScpiLink(settings, profile, simulated=fixture.simulated)
+    return ScpiSupply(link, profile, settings.watchdog_s)
+
+
 def _bms(folder: Folder, fixture: Fixture) -> Bms | None:
     if not isinstance(fixture.bms, CanAdapter):
         return None
@@ -161,4 +191,5 @@ def _simulated_now(fixture: Fixture, records: Records) -> datetime:
     """Simulated time runs ahead of the wall clock, and must not go back between two commands."""
     made = (records.calibrations.latest(kind, fixture.name) for kind in (Calibration, DailyCheck))
     times = [*records.results.batches().values(), *(m.made_utc for m in made if m)]
-    return max([datetime.now(UTC), *times])
+    cycled_utc = CyclingLog(records.store).last_utc()
+    return max([datetime.now(UTC), *times, *([cycled_utc] if cycled_utc else [])])

@@ -10,6 +10,8 @@ COMMANDS = {
     "doctor": "Try every device of the station without energising anything",
     "calibrate": "Calibrate a fixture, or make its daily check",
     "test": "Test the module in the clamp",
+    "curve": "Print the curve of a module's charge or discharge",
+    "study": "Compare charge protocols over many cycles",
     "reset": "Clear a latched fault once the fixture is safe",
     "serve": "Run the station for its screens and a PLC",
     "accounts": "Say who may use the pages from the network",

@@ -6,12 +6,19 @@ from typing import Any
 from rich.text import Text
 
 from station.cli.output import number, print_table, say
+from station.cli.steps import print_steps
 from station.records.outcomes import Outcome
 from station.records.quantities import label, quantity
 from station.records.record import Origin, Record
 from station.reports.batch import Batch
+from station.sequence.conclusion import reference_capacity_ah
 
-_STYLES = {Outcome.GRADED: "green", Outcome.REJECTED: "red", Outcome.STATION_FAULT: "red"}
+_STYLES = {
+    Outcome.GRADED: "green",
+    Outcome.COMPLETED: "green",
+    Outcome.REJECTED: "red",
+    Outcome.STATION_FAULT: "red",
+}
 SIMULATED = "SIMULATED: no real module was on a fixture."
 
 
@@ -37,6 +44,8 @@ def result_json(record: Record, true_soh_percent: float | None = None) -> dict[s
         "origin": record.origin,
         "batch": record.batch,
         "record_id": record.id,
+        "capacity_ah": reference_capacity_ah(record),
+        "steps": [step.model_dump(mode="json") for step in record.measurement.steps],
     }
 
 
@@ -88,6 +97,8 @@ def print_result(record: Record) -> None:
             for check in record.checks
         ]
         print_table(["Check", ">Value", ">Min", ">Max", ""], rows)
+    if record.measurement.steps:
+        print_steps(record.measurement.steps)
     found = record.assessment
     verdict = f"{record.serial}: {_verdict(record).upper()}"
     if found.bin:

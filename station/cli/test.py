@@ -6,6 +6,7 @@ import typer
 
 from grading.errors import InputError
 from station.cli import options
+from station.cli.calibrate import verify
 from station.cli.invocation import STATION_FAILED, new_app
 from station.cli.operating import follow, operating
 from station.cli.output import print_json
@@ -22,6 +23,14 @@ app = new_app()
 def run_test(
     serial: Annotated[str, typer.Argument(help="The module's serial number.")],
     recipe: options.RecipeName = None,
+    program: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="In place of the recipe's steps: reference (a capacity test), shipping, one of "
+            "its [programs], or steps between commas, as in charge,rest,sweep.",
+        ),
+    ] = None,
     batch: options.BatchName = None,
     operator: options.Operator = None,
     channel: options.ChannelNumber = 1,
@@ -37,9 +46,13 @@ def run_test(
     fixture = folder.fixture(channel)
     if fault and not fixture.simulated:
         raise InputError(f'--fault is for the simulator, and fixture "{fixture.name}" is real')
+    rules = folder.recipe(recipe, None if program else fixture)
+    if program:
+        rules = rules.running(program)
+        fixture.admit(rules, f'{rules.name}.toml, program "{program}"')
     request = Request(
         serial,
-        folder.recipe(recipe, fixture),
+        rules,
         options.batch_or_today(batch),
         options.operator_or_login(operator),
     )
@@ -47,6 +60,8 @@ def run_test(
         if station.loader:
             station.loader.load_module(request.recipe, request.serial, fault or ())
         record = follow(station.channel, station.channel.start(request), request.serial)
+        if fixture.in_process and record.calibration_id and rules.cycles:
+            verify(station, request.operator)  # the simulated clock has run on by hours or months
     if json:
         print_json({"results": [result_json(record)]})
     else:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from station.config.bms import BmsSettings
 from station.config.files import Table
 from station.config.links import InstrumentLink, Link, Port, Timeout
+from station.config.power import BypassSettings, EqualiserSettings, SupplySettings
 
 
 class Io(Table):
@@ -136,7 +137,15 @@ class Simulator(Table):
 IoSettings = SimulatedIo | ModbusIo
 AnalyserSettings = SimulatedDigitiser | SimulatedMeter | NiDigitiser | ScpiMeter
 InsulationSettings = SimulatedInsulationTester | ScpiInsulationTester
-DeviceSettings = IoSettings | AnalyserSettings | InsulationSettings | BmsSettings
+DeviceSettings = (
+    SupplySettings
+    | BypassSettings
+    | EqualiserSettings
+    | IoSettings
+    | AnalyserSettings
+    | InsulationSettings
+    | BmsSettings
+)
 
 # A meter steps through the frequencies itself, and cannot play a multisine.
 METERS = (SimulatedMeter, ScpiMeter)

@@ -5,7 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from grading.errors import InputError
-from station.config.bms import BmsSettings, CanAdapter
+from station.config.admission import about_equaliser, about_supply
+from station.config.bms import BmsCheck, BmsSettings, CanAdapter
 from station.config.devices import (
     METERS,
     AnalyserSettings,
@@ -17,7 +18,9 @@ from station.config.devices import (
 )
 from station.config.files import File, Table
 from station.config.links import LOOPBACK, Link
+from station.config.power import BypassSettings, EqualiserSettings, SupplySettings
 from station.config.recipe import Recipe
+from station.config.steps import Equalise, flows_of
 
 MAX_V = 60.0
 MIN_SAMPLES_PER_PERIOD = 10
@@ -54,6 +57,11 @@ class Fixture(File):
     analyser: AnalyserSettings = Field(discriminator="driver")
     insulation: InsulationSettings | None = Field(default=None, discriminator="driver")
     bms: BmsSettings | None = Field(default=None, discriminator="driver")
+    supply: SupplySettings | None = Field(default=None, discriminator="driver")
+    bypass: BypassSettings | None = Field(default=None, discriminator="driver")
+    equaliser: EqualiserSettings | None = Field(default=None, discriminator="driver")
+    # A BMS of the fixture's own, on the cell taps of modules that bring none.
+    cell_monitor: BmsCheck | None = None
     calibration: Standards
     simulator: Simulator | None = None
 
@@ -65,6 +73,9 @@ class Fixture(File):
             "analyser": self.analyser,
             "insulation": self.insulation,
             "bms": self.bms,
+            "supply": self.supply,
+            "bypass": self.bypass,
+            "equaliser": self.equaliser,
         }
         return {key: table for key, table in tables.items() if table}
 
@@ -132,9 +143,17 @@ class Fixture(File):
             )
         return self
 
+    def cell_source(self, recipe: Recipe) -> BmsCheck | None:
+        """What tells the cells' voltages in a test: the module's own BMS, or else the fixture's."""
+        return recipe.bms or (self.cell_monitor if self.bms and recipe.needs_cells else None)
+
+    def watches_cells(self, recipe: Recipe) -> bool:
+        source = self.cell_source(recipe)
+        return source is not None and source.require_cells
+
     def admit(self, recipe: Recipe, source: str | None = None) -> None:
         """Refuse a recipe that asks for more than this fixture is rated for."""
-        if problem := self._objection(recipe):
+        if problem := self._objection(recipe) or self._objection_to_cycling(recipe):
             raise InputError(f"{source or recipe.name + '.toml'}: {problem}")
 
     def _objection(self, recipe: Recipe) -> str | None:
@@ -156,4 +175,24 @@ class Fixture(File):
             return f"[bms] is given, {but} has no CAN adapter: add [bms] there, or remove it here"
         if sweep.method == "multisine" and isinstance(self.analyser, METERS):
             return f'sweep.method is "multisine", {but} has a meter, which needs "stepped"'
+        return None
+
+    def _objection_to_cycling(self, recipe: Recipe) -> str | None:
+        but, series = f'but fixture "{self.name}"', recipe.module.series
+        flows = list(flows_of(recipe.steps))
+        for key, step in flows:
+            if self.supply is None:
+                return f'{key} is "{step.step}", {but} has no supply'
+            if problem := about_supply(step, recipe, self.supply, but):
+                return f"{key}.{problem}"
+        if flows and self.bypass and series > self.bypass.cells:
+            return f"module.series is {series}, {but} has bypass switches for {self.bypass.cells}"
+        equalises = any(isinstance(step, Equalise) for step in recipe.steps)
+        if equalises and (problem := about_equaliser(recipe, self.equaliser, but)):
+            return problem
+        if (flows or equalises) and recipe.needs_cells and not self.watches_cells(recipe):
+            return (
+                f"its cells must be watched one by one, {but} cannot read them: give the recipe a "
+                "[bms] that tells cells, or the fixture a [bms] and a [cell_monitor]"
+            )
         return None

@@ -41,6 +41,8 @@ def io_profile(folder: Folder, fixture: Fixture, link: Link) -> IoProfile:
             f'io.profile "{profile.name}" has no switches.insulation, which the insulation tester '
             "needs",
         )
+    if fixture.supply and profile.switches.supply is None:
+        refuse(fixture, f'io.profile "{profile.name}" has no switches.supply, for its contactor')
     return profile
 
 

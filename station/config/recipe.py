@@ -2,24 +2,29 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from grading.circuits import parse_circuit
+from grading.errors import InputError
 from grading.quality import KK_LIMIT_PERCENT
 from station.config.bms import BmsCheck
 from station.config.chemistry import CHEMISTRIES, ChemistryName
-from station.config.files import File, Table
+from station.config.cycling import RULES, Cycling, Rules
+from station.config.files import File, Table, parse
 from station.config.matching import Matching
+from station.config.step_rules import about_step, about_window
+from station.config.steps import PROGRAMS, STEP_NAMES, Step, flows_of, name_of
 
 Positive = Annotated[float, Field(gt=0)]
 Celsius = Annotated[float, Field(ge=-50, le=90)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Bin = Annotated[int, Field(ge=1, le=9999)]
-StepName = Literal["insulation", "sweep"]
 
+MAX_STEPS = 200
 MAX_CHARGE_SWING = 0.025
 # Resistance times capacity is 0.02 to 0.5 Ω·Ah for a cell of any size, and less for a capacitor.
 MAX_OHM_AH_PER_CELL = 5.0
@@ -165,13 +170,15 @@ class Recipe(File):
     title: str = ""
     number: int | None = Field(default=None, ge=1, le=65535)  # how a PLC asks for it
     serial_pattern: str = ".+"
-    steps: list[StepName] = Field(default=["sweep"])
+    steps: list[Step] = Field(default=["sweep"], max_length=MAX_STEPS)
+    programs: dict[str, list[Step]] = Field(default={})  # other steps, to be asked for by name
     module: Module
     limits: Window  # outside it a module is unsafe
     conditions: Window  # outside it a spectrum cannot be compared with the others
     sweep: Sweep
     insulation: Insulation | None = None
     bms: BmsCheck | None = None
+    cycling: Cycling = Cycling()
     quality: Quality = Quality()
     circuit: Circuit = Circuit()
     health: Health | None = None
@@ -189,6 +196,47 @@ class Recipe(File):
     def max_v(self) -> float:
         return self.limits.max_cell_v * self.module.series
 
+    @property
+    def rules(self) -> Rules:
+        """For a recipe that charges or discharges, which not every chemistry may."""
+        return self.cycling.over(RULES[self.module.chemistry])
+
+    @property
+    def cycles(self) -> bool:
+        """Whether any step charges, discharges, rests or balances."""
+        return not all(isinstance(step, str) for step in self.steps)
+
+    @property
+    def needs_cells(self) -> bool:
+        """Whether its steps need the voltage of each cell."""
+        if not self.cycles:
+            return False
+        wanted = self.cycling.require_cells
+        usual = self.rules.lithium and self.module.series > 1
+        return (usual if wanted is None else wanted) or "equalise" in map(name_of, self.steps)
+
+    @property
+    def sweeps(self) -> bool:
+        return bool({"sweep", "cycles"} & set(map(name_of, self.steps)))
+
+    def running(self, program: str) -> "Recipe":
+        """The same module type with other steps: a program's, or those named between commas."""
+        programs: dict[str, Sequence[Any]] = {**PROGRAMS, **self.programs}
+        steps = []
+        for name in map(str.strip, program.split(",")):
+            if name not in (*programs, *STEP_NAMES):
+                raise InputError(
+                    f'{self.name}.toml has no program "{name}", only {", ".join(programs)}; '
+                    f"the single steps are {', '.join(STEP_NAMES)}"
+                )
+            steps += programs.get(name, [name])
+        return self.with_steps(steps, f'{self.name}.toml, program "{program}"')
+
+    def with_steps(self, steps: Sequence[Any], source: str) -> "Recipe":
+        """An insulation test is never dropped: it comes first unless the steps place it."""
+        first = ["insulation"] if self.insulation and "insulation" not in steps else []
+        return parse(self.model_dump() | {"steps": [*first, *steps]}, Recipe, source)
+
     @field_validator("serial_pattern")
     @classmethod
     def _compiles(cls, pattern: str) -> str:
@@ -200,7 +248,7 @@ class Recipe(File):
 
     @model_validator(mode="after")
     def _steps_are_described(self) -> Self:
-        if self.steps.count("sweep") != 1:
+        if self.steps.count("sweep") != 1 and not self.cycles:
             raise ValueError('steps must hold "sweep" once')
         if "insulation" in self.steps and self.insulation is None:
             raise ValueError('steps holds "insulation", but the table [insulation] is missing')
@@ -229,6 +277,23 @@ class Recipe(File):
                 f"{swing_ah / self.module.capacity_ah:.1%} of the capacity in half a period; "
                 f"at most {MAX_CHARGE_SWING:.1%} is allowed"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _steps_are_safe_for_the_chemistry(self) -> Self:
+        chemistry, limits = self.module.chemistry, self.limits
+        size = self.module.series, self.module.capacity_ah
+        lists = {"steps": self.steps} | {f"programs.{k}": v for k, v in self.programs.items()}
+        for key, steps in lists.items():
+            if all(isinstance(step, str) for step in steps):
+                continue
+            if chemistry not in RULES:
+                raise ValueError(f'{key} may hold only "sweep" and "insulation" for a {chemistry}')
+            if problem := about_window(self.rules, limits.min_cell_v, limits.max_cell_v):
+                raise ValueError(f"cycling.{problem}")
+            for place, step in flows_of(steps, key):
+                if problem := about_step(step, chemistry, self.rules, *size):
+                    raise ValueError(f"{place}.{problem}")
         return self
 
     @model_validator(mode="after")

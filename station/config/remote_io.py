@@ -31,6 +31,7 @@ class Switches(Table):
     contactor: Output
     amplifier: Output
     insulation: Output | None = None
+    supply: Output | None = None
 
 
 class Lamps(Table):

@@ -13,6 +13,7 @@ class Switch(StrEnum):
     SENSE = "sense"  # the relay between the module and the analyser's voltage input
     CONTACTOR = "contactor"
     AMPLIFIER = "amplifier"
+    SUPPLY = "supply"  # the contactor between the module and the DC supply; it needs the enable
     INSULATION = "insulation"  # the relay between the module and the insulation tester
 
 
@@ -44,7 +45,7 @@ class FixtureIo(Protocol):
     def show(self, lamp: Lamp) -> None: ...
 
     def arm_watchdog(self) -> None:
-        """Start the watchdog afresh. When it expires, enable, contactor and amplifier drop."""
+        """Start the watchdog afresh. When it expires, the enable drops, with all that needs it."""
 
     def feed_watchdog(self) -> None:
         """The only call that keeps the watchdog from expiring."""

@@ -1,4 +1,4 @@
-"""The six ways a test ends, and the reasons for each. Names and codes never change."""
+"""The ways a test ends, and the reasons for each. Names and codes never change."""
 
 from enum import StrEnum
 from typing import Self
@@ -11,6 +11,7 @@ class Outcome(StrEnum):
     REFERENCE_NEEDED = "reference_needed"
     STATION_FAULT = "station_fault"
     ABORTED = "aborted"
+    COMPLETED = "completed"  # steps with no sweep among them, such as a charge: nothing to grade
 
     @property
     def code(self) -> int:
@@ -48,6 +49,8 @@ class Reason(StrEnum):
     HIGH_CELL = "high_cell", 208, "A cell is overcharged", _QUARANTINE
     CELL_SPREAD = "cell_spread", 209, "The cells are far apart", _QUARANTINE
     BMS_ALARM = "bms_alarm", 210, "BMS alarm", _QUARANTINE
+    FAULTY_CELL = "faulty_cell", 220, "Faulty cell", _QUARANTINE
+    LEAKING = "leaking", 221, "Loses charge", _QUARANTINE
 
     DOOR_OPEN = "door_open", 301, "Door open", "Close the door and retest."
     REVERSED = "reversed", 302, "Reversed polarity", "Turn the module round and retest."
@@ -65,6 +68,10 @@ class Reason(StrEnum):
     STRANGE_SPECTRUM = "strange_spectrum", 314, "Unusual spectrum", _RECLAMP
     BMS_DISAGREES = "bms_disagrees", 315, "BMS disagrees", "Plug in this module's BMS and retest."
     BMS_BALANCING = "bms_balancing", 316, "The BMS is balancing", "Let it finish, then retest."
+    OVERDUE = "overdue", 330, "A step did not end in time", "Check the module, or allow more time."
+    SOC_MISSED = "soc_missed", 331, "SOC not reached", "Widen tolerance_percent and repeat."
+    CAPACITY_UNSURE = "capacity_unsure", 332, "Capacity not confirmed", "Test for self-discharge."
+    UNBALANCED = "unbalanced", 333, "Cells not equalised", "Check the taps, or allow more time."
 
     OUT_OF_DOMAIN = "out_of_domain", 401, "Outside what the model knows", _CAPACITY_TEST
     POOR_FIT = "poor_fit", 402, "The circuit does not fit", _CAPACITY_TEST
@@ -80,6 +87,8 @@ class Reason(StrEnum):
     ABORT = "abort", 601, "Aborted", "Retest when ready."
     DOOR_OPENED = "door_opened", 602, "Door opened", "Close the door and retest."
     INTERRUPTED = "interrupted", 603, "The station went down", "Retest the module."
+
+    NOT_FOR_GRADING = "not_for_grading", 701, "Done", "Any earlier grade stands."
 
     def message(self, detail: str = "") -> str:
         """What happened and what to do next, for the operator."""

@@ -2,6 +2,8 @@
 
 _UNITS = {
     "v_per_s": "V/s",
+    "v_per_day": "V/day",
+    "c_per_min": "K/min",
     "percent": "%",
     "ohm": "Ω",
     "hz": "Hz",
@@ -14,7 +16,7 @@ _UNITS = {
     "f": "F",
     "h": "H",
 }
-_PREFIXED = ("V/s", "Ω", "V", "A", "H")
+_PREFIXED = ("V/s", "V/day", "Ω", "V", "A", "H")
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
 _LABELS = {
     "kk_rms": "Kramers-Kronig residual",
@@ -29,6 +31,9 @@ _LABELS = {
     "bms_alarms": "number of BMS alarms",
     "bms_difference": "difference between the BMS's voltage and the station's",
     "bms_temperature": "BMS's highest temperature",
+    "dc_resistance": "DC resistance",
+    "self_discharge": "self-discharge",
+    "soc_error": "possible error of SOC",
     "sense": "sense voltage",
     "terminal": "terminal voltage",
 }

@@ -7,13 +7,15 @@ from enum import StrEnum
 from importlib.metadata import version
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from grading.circuits import Fit
 from grading.spectrum import Spectrum
 from station.records.bms import BmsReport
 from station.records.outcomes import Outcome, Reason
 from station.records.quantities import label, quantity
+from station.records.steps import StepResult
+from station.records.stored import Stored as Stored
 
 SOFTWARE_VERSION = version("regrade")
 
@@ -25,12 +27,6 @@ def _from_json(build: Callable[[Any], object]) -> PlainValidator:
 _TO_JSON = PlainSerializer(lambda value: value.to_json())
 StoredSpectrum = Annotated[Spectrum, _from_json(Spectrum.from_json), _TO_JSON]
 StoredFit = Annotated[Fit, _from_json(Fit.from_json), _TO_JSON]
-
-
-class Stored(BaseModel):
-    """Kept as JSON. A field added later needs a default, so that old documents still open."""
-
-    model_config = ConfigDict(frozen=True)
 
 
 def new_id() -> str:
@@ -110,7 +106,7 @@ class Assessment(Stored):
 class Measurement(Stored):
     """What a test saw, as far as it got."""
 
-    rest_voltage_v: float | None = None
+    rest_voltage_v: float | None = None  # after a charge or discharge: where it will come to rest
     temperature_c: float | None = None
     soc: float | None = None
     checks: tuple[Check, ...] = ()
@@ -118,6 +114,7 @@ class Measurement(Stored):
     bms_at_stop: BmsReport | None = None  # a later reading, if one stopped the test
     attempts: tuple[Attempt, ...] = ()
     spectrum: StoredSpectrum | None = None  # only a valid one: the mean of the last repeats
+    steps: tuple[StepResult, ...] = ()  # of charges, discharges and rests
 
 
 class Record(Stored):

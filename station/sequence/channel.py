@@ -10,6 +10,7 @@ from typing import Any, Self, TypeVar
 
 from grading.errors import InputError
 from grading.spectrum import Spectrum
+from station.config.steps import name_of
 from station.devices.errors import DeviceError
 from station.devices.io import Lamp
 from station.records import Records
@@ -20,6 +21,7 @@ from station.sequence.bench import Bench
 from station.sequence.calibration import MAX_STANDARD_TEMPERATURE_C, measure_standard
 from station.sequence.guard import Guard
 from station.sequence.latch import Latch
+from station.sequence.live import Live
 from station.sequence.request import Request
 from station.sequence.runner import Runner
 from station.sequence.sweepers.acquisition import OnPoints
@@ -30,7 +32,12 @@ T = TypeVar("T")
 Preparation = Callable[[Callable[[], Spectrum], Abort], None]
 # Longer than the safe state can take when every part of it fails.
 HUNG_AFTER_S = 30.0
-_LAMPS = {Outcome.GRADED: Lamp.GREEN, Outcome.REJECTED: Lamp.RED, Outcome.STATION_FAULT: Lamp.RED}
+_LAMPS = {
+    Outcome.GRADED: Lamp.GREEN,
+    Outcome.COMPLETED: Lamp.GREEN,
+    Outcome.REJECTED: Lamp.RED,
+    Outcome.STATION_FAULT: Lamp.RED,
+}
 
 
 class BusyError(InputError):
@@ -47,6 +54,7 @@ class Snapshot:
     overall: float = 0.0  # of the test, 0 to 1, each step counting alike; it never falls
     aborting: bool = False
     points: Spectrum | None = None
+    live: Live | None = None  # while a step charges, discharges, balances or rests
     result: Record | None = None  # stays until the next test starts
 
 
@@ -90,22 +98,30 @@ class Channel:
     ) -> Future[Record]:
         """With a `record_id` noted beforehand, the caller can find the result after a crash."""
         self.bench.fixture.admit(request.recipe)
-        steps: list[str] = list(request.recipe.steps)
+        steps, place = [name_of(step) for step in request.recipe.steps], 0
 
         def prepared() -> None:
             if prepare:
                 self._publish(step="preparation")
                 prepare(partial(self._sweep_standard, lambda *_: None), self._abort)
 
+        def overall(step: str, progress: float) -> float:
+            nonlocal place
+            if step not in steps[place:]:
+                return self._snapshot.overall
+            place = steps.index(step, place)
+            return max((place + progress) / len(steps), self._snapshot.overall)
+
         def on_progress(step: str, progress: float, points: Spectrum | None) -> None:
             self._on_progress(step, progress, points)
-            if step in steps:
-                overall = (steps.index(step) + progress) / len(steps)
-                self._publish(overall=max(overall, self._snapshot.overall))
+            self._publish(overall=overall(step, progress), live=None)
+
+        def on_live(step: str, progress: float, live: Live) -> None:
+            self._publish(step=step, progress=progress, overall=overall(step, progress), live=live)
 
         def test() -> Record:
             id_ = record_id or new_id()
-            record = self._runner.test(request, id_, prepared, self._abort, on_progress)
+            record = self._runner.test(request, id_, prepared, self._abort, on_progress, on_live)
             self._show(_LAMPS.get(record.outcome, Lamp.AMBER))
             self._publish(result=record)
             return record
@@ -136,7 +152,9 @@ class Channel:
             try:
                 return job()
             finally:
-                self._publish(busy=False, aborting=False, step="", fault=self._latch.fault)
+                self._publish(
+                    busy=False, aborting=False, step="", live=None, fault=self._latch.fault
+                )
 
         with self._lock:
             if self._snapshot.busy:

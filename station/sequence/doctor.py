@@ -14,6 +14,7 @@ from station.devices.analyser import Digitiser
 from station.devices.errors import DeviceError
 from station.devices.insulation import InsulationTester, TesterState
 from station.devices.io import FixtureIo
+from station.devices.supply import Supply
 from station.records import Records
 from station.records.calibrations import DailyCheck
 from station.records.outcomes import Reason
@@ -98,6 +99,8 @@ def _devices(bench: Bench) -> Iterator[Finding]:
                     yield from _inputs(bench.io)
                 elif bench.insulation and device is bench.insulation:
                     yield _tester_output(bench.insulation)
+                elif bench.supply and device is bench.supply:
+                    yield _supply_output(bench.supply)
                 elif isinstance(device, Digitiser):
                     yield _sampling(device)
             except DeviceError as error:
@@ -130,6 +133,12 @@ def _tester_output(tester: InsulationTester) -> Finding:
     if (state := tester.state()) is TesterState.DISCHARGED:
         return Finding("high voltage", Verdict.OK, str(state))
     return Finding("high voltage", Verdict.FAILED, f"the tester is {state}. Run `regrade reset`.")
+
+
+def _supply_output(supply: Supply) -> Finding:
+    if supply.read().on:
+        return Finding("supply output", Verdict.FAILED, "it is on. Run `regrade reset`.")
+    return Finding("supply output", Verdict.OK, "off")
 
 
 def _sampling(digitiser: Digitiser) -> Finding:

@@ -9,6 +9,7 @@ from station.records.bms import BmsReport
 from station.records.calibrations import Calibration
 from station.records.record import Attempt, Measurement
 from station.sequence.bench import Bench
+from station.sequence.cycling.cycler import Cycler
 from station.sequence.guard import Guard
 
 # The step's name, the share of it that is done, and the points so far when there are new ones.
@@ -20,7 +21,7 @@ class Run:
     bench: Bench
     guard: Guard
     recipe: Recipe
-    calibration: Calibration
+    calibration: Calibration | None  # steps with no sweep among them need none
     on_progress: OnProgress
     rest_voltage_v: float | None = None
     temperature_c: float | None = None
@@ -29,10 +30,14 @@ class Run:
     bms_at_stop: BmsReport | None = None
     attempts: list[Attempt] = field(default_factory=list)
     spectrum: Spectrum | None = None
+    cycler: Cycler | None = None  # after the inspection, for a recipe that has work for one
 
     def measurement(self) -> Measurement:
+        steps = tuple(self.cycler.journal.steps) if self.cycler else ()
+        # Modules are put in parallel by this voltage, so it must be the one that they leave with.
+        moved = bool(steps) and not steps[-1].bypassed_cells
         return Measurement(
-            rest_voltage_v=self.rest_voltage_v,
+            rest_voltage_v=steps[-1].ocv_v if moved else self.rest_voltage_v,
             temperature_c=self.temperature_c,
             soc=self.soc,
             checks=self.guard.checklist.checks,
@@ -40,4 +45,5 @@ class Run:
             bms_at_stop=self.bms_at_stop,
             attempts=tuple(self.attempts),
             spectrum=self.spectrum,
+            steps=steps,
         )

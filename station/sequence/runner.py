@@ -6,19 +6,25 @@ from functools import partial
 
 from station.config.recipe import Recipe
 from station.records import Records
+from station.records.cycling import CyclingLog
 from station.records.outcomes import Reason
 from station.records.record import Assessment, Origin, Record
 from station.records.store import StorageError
 from station.sequence.abort import Abort
-from station.sequence.assessment import assess, conditions_of, stopped
+from station.sequence.assessment import assess, assess_measured, conditions_of, stopped
 from station.sequence.bench import Bench
 from station.sequence.calibration import checked_calibration
 from station.sequence.checklist import Stop
+from station.sequence.conclusion import keep, measured_capacity_ah, reference_capacity_ah
+from station.sequence.cycling.cycler import Cycler, OnLive
+from station.sequence.cycling.history import history_of
+from station.sequence.cycling.journal import Journal
 from station.sequence.guard import Guard, as_stop
 from station.sequence.latch import Latch
+from station.sequence.learning.audits import with_notices
 from station.sequence.request import Request
 from station.sequence.run import OnProgress, Run
-from station.sequence.steps import STEPS
+from station.sequence.steps import carry_out, prepare_step
 from station.sequence.steps.bms import polling_bms
 from station.sequence.steps.inspection import inspect
 from station.sequence.worker import Worker, WorkerError
@@ -43,6 +49,7 @@ class Runner:
         prepare: Callable[[], None],
         abort: Abort,
         on_progress: OnProgress,
+        on_live: OnLive,
     ) -> Record:
         """Always gives a record. One that could not be stored says so, and holds no grade."""
         clock, recipe = self._bench.clock, request.recipe
@@ -51,14 +58,16 @@ class Runner:
             self._records.results.begin(record, recipe)
             unprepared = _attempt(prepare, recipe, abort)
             started_s, started_utc = clock.monotonic_s(), clock.utc_now()
-            found = unprepared or self._examine(request, abort, on_progress)
+            found = unprepared or self._examine(record, recipe, abort, on_progress, on_live)
             times = {
                 "started_utc": started_utc,
                 "finished_utc": clock.utc_now(),
                 "test_time_s": clock.monotonic_s() - started_s,
             }
             finished = record.model_copy(update=found | times)
-            self._records.results.add(finished, recipe)
+            if reference_capacity_ah(finished) is None:
+                finished = with_notices(finished, recipe, self._records)
+            keep(self._records, finished, recipe)
         except StorageError as error:
             log.error("the test of %s was not stored: %s", request.serial, error)
             unstored = stopped(Stop(Reason.STORAGE, str(error)), recipe)
@@ -83,23 +92,25 @@ class Runner:
         )
 
     def _examine(
-        self, request: Request, abort: Abort, on_progress: OnProgress
+        self, record: Record, recipe: Recipe, abort: Abort, on_progress: OnProgress, on_live: OnLive
     ) -> dict[str, object]:
         """The fields of the record that the test fills in."""
-        bench, recipe, run = self._bench, request.recipe, None
+        bench, records, run = self._bench, self._records, None
         try:
             guard = Guard(bench, self._latch, abort, recipe.limits.max_temperature_c)
-            calibration = checked_calibration(
-                self._records.calibrations, bench.fixture, bench.clock.utc_now()
-            )
+            calibration, now = None, bench.clock.utc_now()
+            if recipe.sweeps:
+                calibration = checked_calibration(records.calibrations, bench.fixture, now)
+            history = history_of(records, record.serial, recipe) if recipe.cycles else None
             run = Run(bench, guard, recipe, calibration, on_progress)
-            with polling_bms(run), guard:
-                steps = [STEPS[name](run) for name in recipe.steps]
+            with Journal(CyclingLog(records.store), record) as journal, polling_bms(run), guard:
+                steps = [prepare_step(run, step) for step in recipe.steps]
                 guard.arm()
                 inspect(run)
-                for step in steps:
-                    step()
-            assessment = self._assess(request.serial, run, abort)
+                if history and (rest_v := run.rest_voltage_v) is not None:
+                    run.cycler = Cycler(bench, guard, recipe, rest_v, history, journal, on_live)
+                carry_out(run, steps)
+            assessment = self._assess(record.serial, run, abort)
         except StorageError:
             raise
         except Exception as error:
@@ -109,11 +120,12 @@ class Runner:
         return {
             "assessment": assessment,
             "measurement": run.measurement(),
-            "calibration_id": run.calibration.id,
+            "calibration_id": run.calibration and run.calibration.id,
         }
 
     def _assess(self, serial: str, run: Run, abort: Abort) -> Assessment:
-        assert run.spectrum is not None, "every recipe has a sweep, which sets it or stops the test"
+        if run.spectrum is None:
+            return stopped(Stop(Reason.NOT_FOR_GRADING), run.recipe)
         run.on_progress("assessment", 1.0, run.spectrum)
         earlier = self._records.results.of_serial(serial)
         job = partial(
@@ -124,6 +136,8 @@ class Runner:
             self._records.models.active(run.recipe.name),
             second_look=any(r.assessment.reason is Reason.STRANGE_SPECTRUM for r in earlier),
         )
+        if capacity_ah := measured_capacity_ah(run.measurement().steps):
+            job = partial(assess_measured, run.spectrum, capacity_ah, run.recipe)
         return abort.wait_for(self._worker.submit(job)) if self._worker else job()
 
 

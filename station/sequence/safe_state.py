@@ -5,14 +5,18 @@ from collections.abc import Callable
 from functools import partial
 
 from station.config.fixture import Fixture
+from station.devices.bypass import Bypass
 from station.devices.clock import Clock
+from station.devices.equaliser import Equaliser
 from station.devices.errors import DeviceError
 from station.devices.insulation import InsulationTester, TesterState
 from station.devices.io import Switch
+from station.devices.supply import Supply
 from station.sequence.bench import Bench
 
 POLL_S = 0.005
 DISCHARGE_TIMEOUT_S = 3.0
+SUPPLY_TIMEOUT_S = 1.0
 # How long past its own timeout an action may take before it counts as hung.
 HUNG_AFTER_S = 1.0
 
@@ -35,12 +39,19 @@ def enter_safe_state(bench: Bench) -> list[str]:
 
     attempt("excitation to zero", bench.analyser.stop)
     switch_off(Switch.AMPLIFIER)
+    if bench.supply:
+        attempt("supply off", partial(_stop_supply, bench, bench.supply), SUPPLY_TIMEOUT_S)
+    if bench.equaliser:
+        attempt("equaliser off", partial(_stop_equaliser, bench, bench.equaliser), SUPPLY_TIMEOUT_S)
     discharged = bench.insulation is None or attempt(
         "insulation tester off",
         partial(_discharge, bench.insulation, bench.clock),
         DISCHARGE_TIMEOUT_S,
     )
     switch_off(Switch.CONTACTOR)
+    switch_off(Switch.SUPPLY)
+    if bench.bypass:
+        attempt("bypass at rest", partial(_rest_bypass, bench, bench.bypass), SUPPLY_TIMEOUT_S)
     if discharged:  # opening this relay sooner would leave the charge on the module's case
         switch_off(Switch.INSULATION)
     switch_off(Switch.SENSE)
@@ -89,6 +100,45 @@ def _discharge(tester: InsulationTester, clock: Clock) -> None:
         lambda: tester.state() is TesterState.DISCHARGED,
         DISCHARGE_TIMEOUT_S,
         "it did not report discharged",
+    )
+
+
+def _stop_supply(bench: Bench, supply: Supply) -> None:
+    """Its contactor is not made to break a current."""
+    assert bench.fixture.supply, "a bench has the devices that its fixture lists"
+    zero_a = bench.fixture.supply.zero_current_a
+    supply.stop()
+    wait_until(
+        bench.clock,
+        lambda: abs(supply.read().current_a) <= zero_a,
+        SUPPLY_TIMEOUT_S,
+        "its current did not fall to zero",
+    )
+
+
+def _stop_equaliser(bench: Bench, equaliser: Equaliser) -> None:
+    equaliser.set(False)
+    wait_until(bench.clock, lambda: not equaliser.running(), SUPPLY_TIMEOUT_S, "it did not stop")
+
+
+def _rest_bypass(bench: Bench, bypass: Bypass) -> None:
+    """Break before make: no series switch closes until every parallel one is known to be open."""
+    timeout_s, state = bench.fixture.io.relay_timeout_s, bypass.read()
+    # A parallel switch may be on its way to closed, and not yet say so.
+    for cell in state.parallel_closed | state.series_open:
+        bypass.set(cell, "parallel", False)
+    if state.series_open:
+        bench.clock.sleep(timeout_s)
+    wait_until(
+        bench.clock,
+        lambda: not bypass.read().parallel_closed,
+        timeout_s,
+        "a parallel switch did not open",
+    )
+    for cell in state.series_open:
+        bypass.set(cell, "series", True)
+    wait_until(
+        bench.clock, lambda: not bypass.read().series_open, timeout_s, "a series switch stayed open"
     )
 
 

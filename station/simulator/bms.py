@@ -58,7 +58,7 @@ def reading_of(rig: Rig) -> BmsReading:
     reading = BmsReading(
         address=0,
         pack_voltage_v=round(float(true_v.sum()), 3),
-        current_a=round(current_a, 1),
+        current_a=round(current_a + module.direct_a, 1),
         soc_percent=round(100 * float(module.soc.mean().clip(0, 1)), 1),
         cell_voltages_v=cells_v,
         min_cell_v=min(cells_v),

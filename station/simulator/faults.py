@@ -23,6 +23,13 @@ class Fault(StrEnum):
     BMS_CELL_MISSING = "bms_cell_missing"
     BMS_SILENT = "bms_silent"
 
+    # One of its cells, or its heat: these show in a charge, a discharge or a long rest
+    WEAK_CELL = "weak_cell"
+    RESISTIVE_CELL = "resistive_cell"
+    LEAKY_CELL = "leaky_cell"
+    UNBALANCED = "unbalanced"
+    SELF_HEATING = "self_heating"
+
     # How it is clamped and wired
     REVERSED = "reversed"
     OPEN_SENSE = "open_sense"
@@ -39,11 +46,15 @@ class Fault(StrEnum):
     TEMPERATURE_SENSOR_OPEN = "temperature_sensor_open"
     CLIPPING = "clipping"
     GAIN_DRIFT = "gain_drift"
+    SUPPLY_STUCK = "supply_stuck"
+    WELDED_BYPASS = "welded_bypass"
+    EQUALISER_OPEN = "equaliser_open"
 
     # The links
     IO_LINK_LOST = "io_link_lost"
     ANALYSER_LINK_LOST = "analyser_link_lost"
     TESTER_LINK_LOST = "tester_link_lost"
     BMS_LINK_LOST = "bms_link_lost"
+    SUPPLY_LINK_LOST = "supply_link_lost"
     LATE_REPLY = "late_reply"
     GARBLED_REPLY = "garbled_reply"

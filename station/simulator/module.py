@@ -12,6 +12,10 @@ AMBIENT_C = 24.0
 HEAT_CAPACITY_J_PER_K_AH = 20.0
 # 2RT/F: the overpotential per cell at which Butler-Volmer kinetics bend away from a straight line.
 THERMAL_V = 0.0514
+# Terms slower than this are diffusion, which stays linear under a direct current.
+KINETIC_S = 0.1
+# Beyond full and empty, a cell's OCV runs away by this much for each whole capacity.
+RUNAWAY_V = 50.0
 
 
 @dataclass(eq=False)
@@ -28,11 +32,22 @@ class Module:
     temperature_c: float
     insulation_ohm: float = 2e9
     thermal_v: float = THERMAL_V
-    _term_a: FloatArray = field(init=False)
+    self_discharge_per_day: float = 0.0
+    gassing_per_s: float = 0.0
+    term_a: FloatArray = field(init=False)
+    direct_a: float = field(init=False, default=0.0)  # from the supply
+    leak_a: FloatArray = field(init=False)  # per cell
+    in_string: FloatArray = field(init=False)  # per cell: 0 while it is bypassed, else 1
+    ambient_c: float = field(init=False)
     _last_a: float = field(init=False, default=0.0)
 
     def __post_init__(self) -> None:
-        self._term_a = np.zeros(len(self.tau_s))
+        self.term_a = np.zeros(len(self.tau_s))
+        self.leak_a = self.capacity_ah * self.self_discharge_per_day / 24
+        self.in_string = np.ones(self.cells)
+        self.ambient_c = self.temperature_c
+        self._kinetic = (self.tau_s < KINETIC_S).astype(float)
+        self._grid = np.concatenate([[-1], np.linspace(0, 1, len(self.ocv_table_v)), [2]])
 
     @classmethod
     def resistor(cls, resistance_ohm: float, inductance_h: float = 0.0) -> "Module":
@@ -60,20 +75,36 @@ class Module:
 
     @property
     def voltage_v(self) -> float:
-        """At the terminals, with no current flowing."""
-        return self._ocv_v(self.soc) + float(self.term_ohm.sum(axis=0) @ self._term_a)
+        """At the terminals, leaving aside the analyser's current."""
+        return float(self.cell_voltages_v() @ self.in_string)
+
+    def cell_voltages_v(self, current_a: float = 0.0) -> FloatArray:
+        """Across each cell, while this current flows beside the supply's."""
+        return self.cell_ocv_v(self.soc) + self.drop_v(self.direct_a + current_a, self.term_a)
+
+    def usable_ah(self, empty_cell_v: float, full_cell_v: float) -> float:
+        """From the first cell's being empty at rest to the first one's being full."""
+        low, high = np.interp([empty_cell_v, full_cell_v], self._long_table_v(), self._grid)
+        above_ah, below_ah = (
+            (high - self.soc) * self.capacity_ah,
+            (self.soc - low) * self.capacity_ah,
+        )
+        return float(above_ah.min() + below_ah.min())
+
+    def cell_ocv_v(self, soc: FloatArray) -> FloatArray:
+        return np.interp(soc, self._grid, self._long_table_v())
+
+    def drop_v(self, current_a: float, term_a: FloatArray) -> FloatArray:
+        """What each cell shows on top of its OCV."""
+        kinetic_v = self.term_ohm @ (term_a * self._kinetic)
+        bent_v = self.thermal_v * np.arcsinh(kinetic_v / self.thermal_v) - kinetic_v
+        drop_v = self.series_ohm * current_a + self.term_ohm @ term_a + bent_v
+        return np.asarray(drop_v * self.in_string)
 
     @property
     def current_a(self) -> float:
         """The last that it was driven with. Positive is charging."""
         return self._last_a
-
-    def cell_voltages_v(self, current_a: float) -> FloatArray:
-        """Across each cell while this current flows."""
-        grid = np.linspace(0, 1, len(self.ocv_table_v))
-        kinetic_v = self.thermal_v * np.arcsinh(self.term_ohm @ self._term_a / self.thermal_v)
-        ocv_v = np.interp(self.soc, grid, self.ocv_table_v)
-        return np.asarray(ocv_v + kinetic_v + self.series_ohm * current_a)
 
     def true_impedance_ohm(self, frequency_hz: FloatArray) -> ComplexArray:
         """The small-signal impedance, in closed form."""
@@ -83,7 +114,7 @@ class Module:
         return np.asarray(z_ohm, dtype=complex)
 
     def rest(self, seconds: float) -> None:
-        self._term_a *= np.exp(-seconds / self.tau_s)
+        self.term_a *= np.exp(-seconds / self.tau_s)
         self._last_a = 0.0
 
     def drive(
@@ -98,7 +129,7 @@ class Module:
         decay, kernel, newest = _propagators(tuple(self.tau_s.tolist()), step_s, count)
         term_ohm = self.term_ohm.sum(axis=0)
         # The state less the newest sample's share makes each term a plain first-order filter.
-        carried_a = self._term_a - newest * self._last_a
+        carried_a = self.term_a - newest * self._last_a
         carried_a = carried_a * decay[:, 1] + (kernel[:, 1] * self._last_a)
         size = fft.next_fast_len(2 * count, real=True)
         response = fft.rfft(term_ohm @ kernel[:, :count], size) * fft.rfft(current_a, size)
@@ -110,7 +141,7 @@ class Module:
             + self.inductance_h * slope_a_per_s
         )
 
-        self._term_a = carried_a * decay[:, count - 1] + kernel[:, :count] @ current_a[::-1].copy()
+        self.term_a = carried_a * decay[:, count - 1] + kernel[:, :count] @ current_a[::-1].copy()
         self._last_a = float(current_a[-1])
         self.soc = self.soc + charge_c[-1] / 3600 / self.capacity_ah
         heat_j = float(drop_v @ current_a) * step_s
@@ -118,8 +149,11 @@ class Module:
         return ocv_v, drop_v
 
     def _ocv_v(self, soc: FloatArray) -> float:
-        grid = np.arange(len(self.ocv_table_v)) / (len(self.ocv_table_v) - 1)
-        return float(np.interp(soc, grid, self.ocv_table_v).sum())
+        return float(self.cell_ocv_v(soc).sum())
+
+    def _long_table_v(self) -> list[float]:
+        table_v = self.ocv_table_v.tolist()
+        return [table_v[0] - RUNAWAY_V, *table_v, table_v[-1] + RUNAWAY_V]
 
     def _v_per_coulomb(self) -> float:
         nudge_c = 1e-4 * 3600 * self.true_capacity_ah

@@ -14,6 +14,9 @@ from station.config.recipe import Recipe
 from station.simulator.module import Module
 
 TAU_S = np.geomspace(1e-4, 1e2, 25)
+SELF_DISCHARGE_PER_DAY = 3e-4
+# The share of any overcharge that is turned into heat each second.
+GASSING_PER_S = {"lead-acid": 2e-4, "NiMH": 0.3}
 
 
 def draw(recipe: Recipe, serial: str, seed: int = 0, soh_percent: float | None = None) -> Module:
@@ -47,6 +50,8 @@ def draw(recipe: Recipe, serial: str, seed: int = 0, soh_percent: float | None =
         tau_s=TAU_S,
         inductance_h=kind.resistance_ohm * 2e-5 * rng.normal(1, 0.05),
         temperature_c=temperature_c,
+        self_discharge_per_day=SELF_DISCHARGE_PER_DAY,
+        gassing_per_s=GASSING_PER_S.get(kind.chemistry, 0.0),
     )
 
 

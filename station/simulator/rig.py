@@ -10,8 +10,10 @@ import numpy as np
 from station.devices.clock import Clock
 from station.devices.errors import DeviceError
 from station.devices.io import Lamp, Switch
+from station.simulator.cell_faults import build_in
 from station.simulator.faults import Fault
 from station.simulator.module import AMBIENT_C, Module
+from station.simulator.power_circuit import PowerCircuit
 
 RELAY_S = 0.015
 CLAMP_S = 0.05
@@ -21,7 +23,9 @@ RELAXATION_V_PER_CELL = 0.03
 RELAXATION_S = 60.0
 LOW_CELL_V = 1.4
 CELL_SPREAD_V = 0.25
-_NEEDS_ENABLE = (Switch.CONTACTOR, Switch.AMPLIFIER)
+_NEEDS_ENABLE = (Switch.CONTACTOR, Switch.AMPLIFIER, Switch.SUPPLY)
+# A module on which no supply works changes so slowly that it is brought up to date this seldom.
+IDLE_S = 600.0
 
 
 class Rig:
@@ -45,16 +49,20 @@ class Rig:
         self._faults: dict[Fault, float] = {}
         self._welded = False
         self._lock = threading.RLock()
+        self.power = PowerCircuit(clock, self.is_on, self.has, self.hazards)
 
     def mount(self, module: Module | None, faults: Iterable[Fault] = ()) -> None:
         """Put a part in the clamp. These faults take the place of any earlier ones."""
         with self._lock:
             self.module, self._faults, self._welded = module, {}, False
+            self.power.mount(module)
             for fault in faults:
                 self.inject(fault)
 
     def inject(self, fault: Fault, after_s: float = 0.0) -> None:
         self._faults[fault] = self.clock.monotonic_s() + after_s
+        if self.module:
+            build_in(fault, self.module)
 
     def mend(self, fault: Fault) -> None:
         self._faults.pop(fault, None)
@@ -66,6 +74,11 @@ class Rig:
     def age_s(self, fault: Fault) -> float:
         """How long a fault has been there; negative if it is not."""
         return self.clock.monotonic_s() - self._faults.get(fault, math.inf)
+
+    def calm_for_s(self) -> float:
+        """Until the next fault comes."""
+        ages_s = map(self.age_s, list(self._faults))
+        return min((-age_s for age_s in ages_s if age_s < 0), default=math.inf)
 
     def answer(self, device: str, link: Fault) -> None:
         """Fail as a link to a device would. A late or garbled reply happens once."""
@@ -82,6 +95,8 @@ class Rig:
             self._watch()
             if switch in (Switch.ENABLE, *_NEEDS_ENABLE) and self._watchdog_expired:
                 on = False
+            if switch is Switch.SUPPLY and on != self._commanded[switch]:
+                self.power.before_contactor_moves(on, enabled=self._commanded[Switch.ENABLE])
             self._move(switch, on, self.clock.monotonic_s())
 
     def is_on(self, switch: Switch) -> bool:
@@ -109,6 +124,13 @@ class Rig:
             if not self._watchdog_expired:
                 self._watchdog_due_s = self.clock.monotonic_s() + self._watchdog_s
 
+    def hold_watchdogs(self, seconds: float) -> None:
+        """For time that is skipped, in which the station would have fed them."""
+        with self._lock:
+            self._watch()
+            self._watchdog_due_s += seconds
+            self.power.link_due_s += seconds
+
     @property
     def conducting(self) -> bool:
         """Whether the analyser's output reaches the module."""
@@ -133,8 +155,12 @@ class Rig:
         return self.polarity * (-1 if self.has(Fault.SWAPPED_SENSE) else 1)
 
     def module_v(self) -> float:
-        """The module's own voltage, leaving aside any current that flows."""
-        return 0.0 if self.module is None else self.module.voltage_v + self.fault_v()
+        """The module's own voltage, leaving aside the analyser's current."""
+        if self.module is None:
+            return 0.0
+        if not self.exciting:
+            self.power.catch_up(unless_within_s=IDLE_S)
+        return self.module.voltage_v + self.fault_v()
 
     def fault_v(self) -> float:
         """What the module's faults add to its voltage."""

@@ -6,6 +6,7 @@ from functools import partial
 
 from grading.errors import InputError
 from station.config.bms import BmsCheck
+from station.config.steps import sweeps_as_found
 from station.devices.bms.reading import Bms, BmsReading
 from station.devices.errors import DeviceError
 from station.records.bms import BmsReport
@@ -22,7 +23,7 @@ RESOLUTION_V = 0.1
 @contextlib.contextmanager
 def polling_bms(run: Run) -> Iterator[None]:
     """Be on the bus for one test only: the next module may speak at another bit rate."""
-    bms, settings = run.bench.bms, run.recipe.bms
+    bms, settings = run.bench.bms, run.bench.fixture.cell_source(run.recipe)
     if settings is None:
         yield
         return
@@ -40,7 +41,7 @@ def polling_bms(run: Run) -> Iterator[None]:
 
 def check_bms(run: Run, rest_voltage_v: float) -> None:
     """Refuse a module whose own BMS finds fault with it, or that cannot be shown to be sound."""
-    bms, settings = run.bench.bms, run.recipe.bms
+    bms, settings = run.bench.bms, run.bench.fixture.cell_source(run.recipe)
     if bms is None or settings is None:
         return
     run.on_progress("bms", 0.0, None)
@@ -53,11 +54,23 @@ def check_bms(run: Run, rest_voltage_v: float) -> None:
         agreement = Check.within("bms_difference_v", difference_v, high=allowed_v)
         run.guard.checklist.require(agreement, Reason.BMS_DISAGREES)
     _judge(run, reading, settings, keep=True)
+    # Near full and empty even sound cells are far apart. Other steps judge the spread in SOC.
+    if sweeps_as_found(run.recipe.steps):
+        _check_spread(run, reading, settings)
+    run.guard.watch(partial(_watch, run, bms, settings))
+
+
+def check_spread_again(run: Run) -> None:
+    bms, settings = run.bench.bms, run.bench.fixture.cell_source(run.recipe)
+    if bms and settings:
+        _check_spread(run, _read(bms), settings)
+
+
+def _check_spread(run: Run, reading: BmsReading, settings: BmsCheck) -> None:
     if reading.min_cell_v is not None and reading.max_cell_v is not None:
         spread_v = round(reading.max_cell_v - reading.min_cell_v, 6)
         spread = Check.within("cell_spread_v", spread_v, high=settings.max_spread_v)
         run.guard.checklist.require(spread, Reason.CELL_SPREAD)
-    run.guard.watch(partial(_watch, run, bms, settings))
 
 
 def _first_whole_reading(run: Run, bms: Bms, settings: BmsCheck) -> BmsReading:
@@ -94,6 +107,8 @@ def _judge(run: Run, reading: BmsReading, settings: BmsCheck, keep: bool) -> Non
     if reading.plausible:
         _hold_limits(run, reading, settings, keep)
     if reading.balancing and reading.plausible:
+        if run.cycler and run.cycler.working:
+            return  # as any BMS does near full; the cycler holds the bled cells to their limits
         raise Stop(Reason.BMS_BALANCING)
     if reading.problems:
         raise Stop(Reason.BMS_UNREADABLE, "; ".join(reading.problems))
@@ -124,6 +139,11 @@ def _hold_limits(run: Run, reading: BmsReading, settings: BmsCheck, keep: bool) 
     except Stop as stop:
         if stop.reason is Reason.BMS_ALARM:
             raise Stop(Reason.BMS_ALARM, ", ".join(alarms)) from None
+        if stop.reason in (Reason.LOW_CELL, Reason.HIGH_CELL) and not reading.problems:
+            worst_v = min(cells_v) if stop.reason is Reason.LOW_CELL else max(cells_v)
+            if worst_v in reading.cell_voltages_v:
+                cell = reading.cell_voltages_v.index(worst_v) + 1
+                raise Stop(stop.reason, f"{stop.detail} (cell {cell})") from None
         raise
 
 

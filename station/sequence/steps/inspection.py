@@ -1,11 +1,13 @@
 """The checks before the contactor may close. No recipe can leave them out."""
 
 from grading.cycling.ocv import soc_at
+from station.config.steps import sweeps_as_found
+from station.devices.io import Switch
 from station.records.outcomes import Reason
 from station.records.record import Check
 from station.sequence.connection import clamp_and_sense
 from station.sequence.run import Run
-from station.sequence.steps.bms import check_bms
+from station.sequence.steps.bms import check_bms, check_spread_again
 
 
 def inspect(run: Run) -> None:
@@ -18,7 +20,7 @@ def inspect(run: Run) -> None:
 
     if state.terminal_v is not None:
         _require_leads_agree(run, voltage_v, state.terminal_v)
-    series, limits, conditions = recipe.module.series, recipe.limits, recipe.conditions
+    limits = recipe.limits
     too_low = Reason.REVERSED if voltage_v < -guard.tolerance_v else Reason.UNDER_VOLTAGE
     guard.checklist.require_all(
         [
@@ -34,7 +36,24 @@ def inspect(run: Run) -> None:
     )
     # Before the conditions: nobody must be told to charge a module that has a dead cell.
     check_bms(run, voltage_v)
-    guard.checklist.require_all(
+    guard.watch_voltage(recipe.min_v, recipe.max_v)
+    if sweeps_as_found(recipe.steps):
+        _require_conditions(run, voltage_v, temperature_c)
+
+
+def inspect_again(run: Run) -> None:
+    """Before a sweep of a module that other steps have had since it was inspected."""
+    run.guard.switch(Switch.SENSE, True)
+    run.rest_voltage_v = voltage_v = run.bench.analyser.rest_voltage().mean_v
+    run.temperature_c = run.guard.check(voltage_v).temperature_c
+    check_spread_again(run)
+    _require_conditions(run, voltage_v, run.temperature_c)
+
+
+def _require_conditions(run: Run, voltage_v: float, temperature_c: float | None) -> None:
+    recipe = run.recipe
+    series, conditions = recipe.module.series, recipe.conditions
+    run.guard.checklist.require_all(
         [
             (
                 Check.within(
@@ -57,7 +76,6 @@ def inspect(run: Run) -> None:
         ]
     )
     run.soc = soc_at(recipe.module.ocv_table_v, voltage_v / series)
-    guard.watch_voltage(recipe.min_v, recipe.max_v)
 
 
 def _require_leads_agree(run: Run, sense_v: float, terminal_v: float) -> None:

@@ -49,9 +49,11 @@ def _sweep(run: Run, sweeper: Sweeper) -> None:
 
 def _attempt(run: Run, sweeper: Sweeper, max_peak_a: float) -> Spectrum:
     """One sweep, which is kept however it ends."""
+    calibration = run.calibration
+    assert calibration, "the runner finds one for every recipe that sweeps"
 
     def on_points(done: float, points: Spectrum | None) -> None:
-        run.on_progress("sweep", done, points and corrected(points, run.calibration))
+        run.on_progress("sweep", done, points and corrected(points, calibration))
 
     checklist, peak_a, reason = Checklist(), None, None
     repeats: tuple[Spectrum, ...] = ()
@@ -60,8 +62,8 @@ def _attempt(run: Run, sweeper: Sweeper, max_peak_a: float) -> Spectrum:
         acquired = sweeper.measure(run.guard, checklist, max_peak_a, on_points)
         de_energise(run.bench, run.guard)
         peak_a = acquired.peak_current_a
-        repeats = tuple(corrected(repeat, run.calibration) for repeat in acquired.repeats)
-        spectrum = corrected(average(acquired.repeats), run.calibration)
+        repeats = tuple(corrected(repeat, calibration) for repeat in acquired.repeats)
+        spectrum = corrected(average(acquired.repeats), calibration)
         checklist.require_all(_validity(acquired, repeats, spectrum, run.recipe))
         return spectrum
     except Exception as error:

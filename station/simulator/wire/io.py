@@ -14,6 +14,7 @@ SWITCHES = {
     3: Switch.CONTACTOR,
     4: Switch.AMPLIFIER,
     5: Switch.INSULATION,
+    7: Switch.SUPPLY,
 }
 DOOR = 6
 LAMPS = {8: Lamp.GREEN, 9: Lamp.AMBER, 10: Lamp.RED}

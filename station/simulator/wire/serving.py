@@ -11,7 +11,7 @@ from station.config.fixture import Fixture
 from station.config.links import LOOPBACK, Link
 from station.simulator.rig import Rig
 from station.simulator.slcan import SlcanServer
-from station.simulator.wire import bms, insulation, io, meter
+from station.simulator.wire import bms, insulation, io, meter, supply
 from station.simulator.wire.control import ControlResponder
 from station.simulator.wire.server import Port, Responder
 
@@ -20,6 +20,7 @@ STAND_INS: dict[str, Callable[[Rig, Fixture], Responder]] = {
     "io": lambda rig, fixture: io.responder(rig, fixture.io.watchdog_s),
     "analyser": lambda rig, _: meter.responder(rig),
     "insulation": lambda rig, _: insulation.responder(rig),
+    "supply": lambda rig, _: supply.responder(rig),
 }
 
 

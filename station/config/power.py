@@ -1,0 +1,54 @@
+"""A fixture's tables for the devices that charge, discharge and balance."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from grading.cycling.equaliser import Links, link_ohm
+from station.config.files import Table
+from station.config.links import InstrumentLink
+
+LONGEST_TICK_S = 600.0
+
+
+class SupplyRatings(Table):
+    """Of the supply with its contactor and cables: the least of them."""
+
+    max_current_a: float = Field(gt=0, le=1000)
+    max_power_w: float = Field(gt=0, le=60_000)
+    min_pulse_s: float = Field(default=0.1, ge=0.01, le=10)  # the shortest on or off that it keeps
+    zero_current_a: float = Field(default=0.1, gt=0, le=2)  # what it may read when none flows
+    watchdog_s: int = Field(default=2, ge=1, le=10)
+
+
+class SimulatedSupply(SupplyRatings):
+    driver: Literal["simulated"]
+    longest_tick_s: float = Field(default=LONGEST_TICK_S, ge=0.05, le=3600)  # while nothing happens
+
+
+class ScpiSupply(SupplyRatings, InstrumentLink):
+    driver: Literal["scpi"]
+
+
+class SimulatedBypass(Table):
+    driver: Literal["simulated"]
+    cells: int = Field(ge=2, le=100)
+
+
+class SimulatedEqualiser(Table):
+    driver: Literal["simulated"]
+    circuit: Links
+    cells: int = Field(ge=2, le=100)
+    max_switch_v: float = Field(gt=0, le=1000)
+    frequency_hz: float = Field(gt=0, le=1e7)
+    capacitance_f: float = Field(gt=0, le=1)
+    switch_ohm: float = Field(default=0.01, gt=0, le=100)
+
+    @property
+    def link_ohm(self) -> float:
+        return link_ohm(self.frequency_hz, self.capacitance_f, self.switch_ohm)
+
+
+SupplySettings = SimulatedSupply | ScpiSupply
+BypassSettings = SimulatedBypass
+EqualiserSettings = SimulatedEqualiser

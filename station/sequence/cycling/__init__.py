@@ -1,0 +1,1 @@
+"""What the steps that charge, discharge and balance have in common."""
