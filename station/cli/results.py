@@ -11,7 +11,7 @@ from station.records.outcomes import Outcome
 from station.records.quantities import label, quantity
 from station.records.record import Origin, Record
 from station.reports.batch import Batch
-from station.sequence.conclusion import reference_capacity_ah
+from station.sequence.keeping import reference_capacity_ah
 
 _STYLES = {
     Outcome.GRADED: "green",

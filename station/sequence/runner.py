@@ -15,11 +15,11 @@ from station.sequence.assessment import assess, assess_measured, conditions_of, 
 from station.sequence.bench import Bench
 from station.sequence.calibration import checked_calibration
 from station.sequence.checklist import Stop
-from station.sequence.conclusion import keep, measured_capacity_ah, reference_capacity_ah
 from station.sequence.cycling.cycler import Cycler, OnLive
 from station.sequence.cycling.history import history_of
 from station.sequence.cycling.journal import Journal
 from station.sequence.guard import Guard, as_stop
+from station.sequence.keeping import keep, measured_capacity_ah, reference_capacity_ah
 from station.sequence.latch import Latch
 from station.sequence.learning.audits import with_notices
 from station.sequence.request import Request

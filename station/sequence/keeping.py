@@ -1,0 +1,43 @@
+"""What a test's charges and discharges mean for its result, and where that is kept."""
+
+from collections.abc import Sequence
+
+from station.config.recipe import Recipe
+from station.records import Records
+from station.records.capacities import Capacities, Capacity
+from station.records.cycling import CyclingLog
+from station.records.outcomes import Outcome, Reason
+from station.records.record import Record
+from station.records.steps import StepResult
+
+SOURCE = "the station's reference test"
+
+
+def measured_capacity_ah(steps: Sequence[StepResult]) -> float | None:
+    """From the last capacity test of the whole module, unless cycling has aged it since."""
+    for step in reversed(steps):
+        if step.step == "cycles":
+            break
+        if step.found.capacity and step.ended_by and not step.bypassed_cells:
+            return step.found.capacity.capacity_ah
+    return None
+
+
+def reference_capacity_ah(record: Record) -> float | None:
+    """Only a test that ran to its end counts as a capacity."""
+    ended = record.assessment.reason in (None, Reason.SPENT, Reason.NOT_FOR_GRADING)
+    return measured_capacity_ah(record.measurement.steps) if ended else None
+
+
+def keep(records: Records, record: Record, recipe: Recipe) -> None:
+    """Store a finished test, and give the SOH model its capacity to learn from."""
+    completed = record.outcome is Outcome.COMPLETED
+    if completed:
+        CyclingLog(records.store).complete(record)
+    else:
+        records.results.add(record, recipe)
+    if capacity_ah := reference_capacity_ah(record):
+        capacity = Capacity.after(record, capacity_ah, SOURCE)
+        # With no sweep of its own, it is paired with the module's nearest in time.
+        paired = capacity.model_copy(update={"record_id": None}) if completed else capacity
+        Capacities(records.store).add(paired)
