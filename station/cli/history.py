@@ -6,12 +6,13 @@ import typer
 
 from grading.errors import InputError
 from station.assembly import open_records
-from station.cli import options, stockroom
+from station.cli import options, plantwide, stockroom
 from station.cli.invocation import new_app
 from station.cli.output import number, print_table, say
 from station.cli.results import result_json
 from station.config.folder import Folder
 from station.records.history import Event, History, history_of
+from station.records.plant.history import plant_history_of
 from station.sequence.request import clean_name
 
 app = new_app()
@@ -20,12 +21,14 @@ app = new_app()
 @app.command()
 def history(
     serial: Annotated[str, typer.Argument(help="The module's serial number.")],
+    plant: plantwide.WholePlant = False,
     simulated: stockroom.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
     """Show a module's tests, moves and packs, and where it is now."""
-    found = _find(Folder(data), clean_name("serial", serial), simulated)
+    find = _find_in_plant if plant else _find
+    found = find(Folder(data), clean_name("serial", serial), simulated)
     now = found.now
     if json:
         document: dict[str, object] = {
@@ -34,13 +37,16 @@ def history(
             "status": found.status,
             "available": now.bar is None,
             "bin": None if now.state == "shipped" else now.bin,
+            "station": now.station,
             "pack": now.pack,
+            "in_plant_pack": bool(now.in_plant_pack),
             "events": [_event_json(event) for event in found.events],
         }
         stockroom.print_marked_json(document, found.simulated)
         return
     print_table(["UTC", "Event", "By", "Batch", ">SOH %", "Detail"], map(_row, found.events))
-    say(f"{now.serial}, {now.recipe}: {found.status}.")
+    where = f", last tested on {now.station}" if now.station else ""
+    say(f"{now.serial}, {now.recipe}{where}: {found.status}.")
     stockroom.say_if_simulated(found.simulated)
 
 
@@ -50,6 +56,14 @@ def _find(folder: Folder, serial: str, simulated: bool | None) -> History:
             if found := history_of(records.store, serial):
                 return found
     raise InputError(f'{folder.path} has no record of "{serial}": check the serial, or name --data')
+
+
+def _find_in_plant(folder: Folder, serial: str, simulated: bool | None) -> History:
+    with plantwide.open_worlds(folder, simulated) as worlds:
+        for plant in worlds:
+            if found := plant_history_of(plant, serial):
+                return found
+    raise InputError(f'the plant has no record of "{serial}": check the serial')
 
 
 def _event_json(event: Event) -> dict[str, Any]:

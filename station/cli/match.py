@@ -11,11 +11,10 @@ import typer
 from grading.errors import InputError
 from grading.matching import Limits, Lot, Order, Plan, match
 from station.assembly import open_records
-from station.cli import options, stockroom
+from station.cli import options, plantwide, stockroom
 from station.cli.invocation import new_app
 from station.cli.output import number, print_table, say
 from station.config.folder import Folder
-from station.records.packs import Packs
 from station.sequence.picking import sheet_lots, station_lots
 
 app = new_app()
@@ -48,6 +47,7 @@ def match_stock(
     reserve: Annotated[bool, typer.Option("--reserve", help="Make each string a pack.")] = False,
     note: stockroom.Note = None,
     operator: options.Operator = None,
+    plant: plantwide.WholePlant = False,
     simulated: stockroom.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
@@ -60,19 +60,21 @@ def match_stock(
     order = Order(series, parallel, count, limits, keep_percent, nominal_v)
     packs: list[int] = []
     if stock:
-        if reserve:
-            raise InputError("--reserve is for the station's own stock: leave out the spreadsheet")
+        if reserve or plant:
+            flag = "--reserve is for the station's own" if reserve else "--plant is for the plant's"
+            raise InputError(f"{flag} stock: leave out the spreadsheet")
         plan, simulated = match(_read_sheet(stock, folder, recipe), order), bool(simulated)
     else:
         who, note = stockroom.signature(operator), stockroom.clean_note(note)
-        with stockroom.open_stock(folder, simulated) as records:
+        with plantwide.open_stock(folder, simulated, plant) as records:
             plan, simulated = match(station_lots(records, folder, recipe), order), records.simulated
             if reserve:
-                packs = Packs(records.store).reserve(plan.strings, who, datetime.now(UTC), note)
+                ledger = plantwide.packs_of(records)
+                packs = ledger.reserve(plan.strings, who, datetime.now(UTC), note)
     if json:
-        stockroom.print_marked_json(plan.to_json() | {"packs": packs}, simulated)
+        stockroom.print_marked_json(plan.to_json() | {"packs": packs, "plant": plant}, simulated)
     else:
-        _print_plan(plan, order, packs)
+        _print_plan(plan, order, packs, "Plant pack" if plant else "Pack")
         stockroom.say_if_simulated(simulated)
 
 
@@ -83,9 +85,9 @@ def _read_sheet(path: Path, folder: Folder, recipe: str | None) -> list[Lot]:
         return sheet_lots(path, rules, records)
 
 
-def _print_plan(plan: Plan, order: Order, packs: list[int]) -> None:
+def _print_plan(plan: Plan, order: Order, packs: list[int], title: str) -> None:
     numbered = dict(enumerate(plan.strings, packs[0] if packs else 1))
-    stockroom.print_strings("Pack" if packs else "String", numbered)
+    stockroom.print_strings(title if packs else "String", numbered)
     by_reason = defaultdict(list)
     for serial, reason in plan.unused.items():
         by_reason[reason].append(serial)

@@ -1,6 +1,6 @@
 """`regrade pack`"""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -8,11 +8,11 @@ import typer
 
 from grading.errors import InputError
 from grading.matching import Order
-from station.cli import options, stockroom
+from station.cli import options, plantwide, stockroom
 from station.cli.invocation import new_app
 from station.cli.output import number, say
 from station.config.folder import Folder
-from station.records.packs import Pack, Packs, PackState
+from station.records.packs import Pack, PackState
 from station.sequence.picking import chosen_string
 from station.sequence.request import clean_name
 
@@ -26,27 +26,29 @@ Numbers = Annotated[
 @app.command("list")
 def list_packs(
     state: Annotated[PackState | None, typer.Option(help="Only these.")] = None,
+    plant: plantwide.WholePlant = False,
     simulated: stockroom.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
     """List the packs."""
-    with stockroom.open_stock(Folder(data), simulated) as records:
-        packs = [pack for pack in Packs(records.store).all() if state in (None, pack.state)]
-    _print_packs(packs, records.simulated, json)
+    with plantwide.open_stock(Folder(data), simulated, plant) as records:
+        packs = plantwide.packs_of(records).all(state)
+    _print_packs(packs, records.simulated, plant, json)
 
 
 @app.command()
 def show(
     numbers: Numbers,
+    plant: plantwide.WholePlant = False,
     simulated: stockroom.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
     """Print packs with their pick list, as they were reserved."""
-    with stockroom.open_stock(Folder(data), simulated) as records:
-        packs = [Packs(records.store).get(wanted) for wanted in numbers]
-    _print_packs(packs, records.simulated, json, in_full=True)
+    with plantwide.open_stock(Folder(data), simulated, plant) as records:
+        packs = [plantwide.packs_of(records).get(wanted) for wanted in numbers]
+    _print_packs(packs, records.simulated, plant, json, in_full=True)
 
 
 @app.command()
@@ -55,6 +57,7 @@ def reserve(
     parallel: stockroom.Parallel = 1,
     note: stockroom.Note = None,
     operator: options.Operator = None,
+    plant: plantwide.WholePlant = False,
     simulated: stockroom.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
@@ -64,44 +67,52 @@ def reserve(
         raise InputError(f"{len(serials)} modules do not make groups of {parallel} in parallel")
     folder, order = Folder(data), Order(len(serials) // parallel, parallel)
     serials = [clean_name("serial", serial) for serial in serials]
-    with stockroom.open_stock(folder, simulated) as records:
-        ledger, string = Packs(records.store), chosen_string(records, folder, serials, order)
+    with plantwide.open_stock(folder, simulated, plant) as records:
+        ledger, string = plantwide.packs_of(records), chosen_string(records, folder, serials, order)
         [made] = ledger.reserve([string], *_signed(operator, note))
-        _print_packs([ledger.get(made)], records.simulated, json, in_full=True)
+        _print_packs([ledger.get(made)], records.simulated, plant, json, in_full=True)
 
 
-def _add_closing(step: Callable[..., None], summary: str) -> None:
+def _add_closing(step: str, summary: str) -> None:
     """Releasing and shipping take the same arguments."""
 
-    @app.command(step.__name__, help=summary)
+    @app.command(step, help=summary)
     def close(
         numbers: Numbers,
         note: stockroom.Note = None,
         operator: options.Operator = None,
+        plant: plantwide.WholePlant = False,
         simulated: stockroom.World = None,
         data: options.Data = options.DEFAULT_DATA,
         json: options.Json = False,
     ) -> None:
-        with stockroom.open_stock(Folder(data), simulated) as records:
-            ledger = Packs(records.store)
-            step(ledger, numbers, *_signed(operator, note))
-            _print_packs([ledger.get(n) for n in dict.fromkeys(numbers)], records.simulated, json)
+        with plantwide.open_stock(Folder(data), simulated, plant) as records:
+            ledger = plantwide.packs_of(records)
+            take = ledger.ship if step == "ship" else ledger.release
+            take(numbers, *_signed(operator, note))
+            _print_packs(
+                [ledger.get(n) for n in dict.fromkeys(numbers)], records.simulated, plant, json
+            )
 
 
-_add_closing(Packs.release, "Give the modules of reserved packs back to stock.")
-_add_closing(Packs.ship, "Ship reserved packs. This cannot be undone.")
+_add_closing("release", "Give the modules of reserved packs back to stock.")
+_add_closing("ship", "Ship reserved packs. This cannot be undone.")
 
 
 def _signed(operator: str | None, note: str | None) -> tuple[str, datetime, str | None]:
     return stockroom.signature(operator), datetime.now(UTC), stockroom.clean_note(note)
 
 
-def _print_packs(packs: Sequence[Pack], simulated: bool, json: bool, in_full: bool = False) -> None:
+def _print_packs(
+    packs: Sequence[Pack], simulated: bool, plant: bool, json: bool, in_full: bool = False
+) -> None:
     if json:
-        stockroom.print_marked_json({"packs": [pack.to_json() for pack in packs]}, simulated)
+        document = {"packs": [pack.to_json() for pack in packs], "plant": plant}
+        stockroom.print_marked_json(document, simulated)
         return
+    title = "Plant pack" if plant else "Pack"
     if in_full:
-        stockroom.print_strings("Pack", {pack.number: pack.string for pack in packs})
+        stockroom.print_strings(title, {pack.number: pack.string for pack in packs})
     rows = [
         [
             str(pack.number),
@@ -110,13 +121,15 @@ def _print_packs(packs: Sequence[Pack], simulated: bool, json: bool, in_full: bo
             f"{pack.string.series}s{pack.string.parallel}p",
             number(pack.string.usable_kwh, 2),
             f"{pack.events[-1].at_utc:%Y-%m-%d %H:%M}",
-            pack.events[-1].operator,
+            pack.events[-1].operator + (f" for {pack.station}" if pack.station else ""),
             "; ".join(event.note for event in pack.events if event.note),
         ]
         for pack in packs
     ]
     if rows:
-        stockroom.print_rows([">Pack", "State", "Type", "Shape", ">kWh", "UTC", "By", "Note"], rows)
+        stockroom.print_rows(
+            [f">{title}", "State", "Type", "Shape", ">kWh", "UTC", "By", "Note"], rows
+        )
     else:
         say("No packs. `regrade match --series N --reserve` makes some.")
     stockroom.say_if_simulated(simulated)

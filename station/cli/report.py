@@ -1,15 +1,16 @@
 """`regrade report`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
-from station.cli import options, paperwork
+from station.cli import options, paperwork, plantwide
 from station.cli.invocation import new_app
 from station.cli.output import number, print_json, say
 from station.cli.results import result_json, yield_line
 from station.config.folder import Folder
-from station.reports.lookup import find_batch
+from station.reports.lookup import find_batch, find_plant_batch
 from station.reports.papers import REPORT_FORMATS, report_paper
 
 app = new_app()
@@ -26,6 +27,7 @@ def report(
         typer.Option("--format", help="html, pdf, xlsx, csv, several, or all. [default: html]"),
     ] = None,
     out: paperwork.Out = None,
+    plant: plantwide.WholePlant = False,
     simulated: paperwork.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
@@ -34,8 +36,14 @@ def report(
     folder = Folder(data)
     forms = paperwork.chosen_formats(form, out, list(REPORT_FORMATS))
     paperwork.require_room(out, len(forms))
-    found = find_batch(folder, name or batch, simulated)
-    paths = {form: paperwork.put(report_paper(found, form), out, folder) for form in forms}
+    if plant:
+        with plantwide.open_worlds(folder, simulated) as worlds:
+            found = find_plant_batch(worlds, name or batch)
+        # So that neither the page nor the file can be taken for one station's.
+        titled = replace(found, name=f"{found.name}-whole-plant")
+    else:
+        found = titled = find_batch(folder, name or batch, simulated)
+    paths = {form: paperwork.put(report_paper(titled, form), out, folder) for form in forms}
     if json:
         print_json(
             {
@@ -43,6 +51,7 @@ def report(
                 "files": paths,
                 "batch": found.name,
                 "simulated": found.simulated,
+                "plant": plant,
                 "modules": len(found.modules),
                 "tests": len(found.tests),
                 "yield_percent": found.yield_percent,
@@ -54,6 +63,6 @@ def report(
         )
         return
     first_pass = f"First-pass yield {number(found.first_pass_yield_percent)} %."
-    say(f"Batch {found.name}. {first_pass} {yield_line(found)}")
+    say(f"Batch {titled.name}. {first_pass} {yield_line(found)}")
     for path in paths.values():
         say(f"Report: {path}")

@@ -22,19 +22,13 @@ def traits_of(assessment: Assessment, spectrum: Spectrum | None) -> Traits | Non
     return Traits(soh_percent, assessment.resistance_ohm, *(shape or ()))
 
 
-def follow(db: Database, number: int, record: Record) -> None:
-    """Bring a serial's row up to date, in the transaction that adds the result `number`."""
+def stock_row(record: Record) -> dict[str, object]:
+    """What a record says of its module."""
     found = record.assessment
-    test_number, shelf = number, found.bin
-    sql = "SELECT test_number, bin FROM modules WHERE serial = ?"
-    if record.supersedes and (before := db.execute(sql, [record.serial]).fetchone()):
-        # Graded again on paper: nobody had the module in hand, so it has not moved.
-        test_number, shelf = before[0], before[1] or found.bin
     traits = traits_of(found, record.measurement.spectrum)
-    row = {
+    return {
         "serial": record.serial,
         "record_id": record.id,
-        "test_number": test_number,
         "recipe": record.recipe,
         "recipe_id": record.recipe_id,
         "outcome": record.outcome.value,
@@ -42,10 +36,19 @@ def follow(db: Database, number: int, record: Record) -> None:
         "grade": found.grade,
         "provisional": int(found.provisional),
         "rest_voltage_v": record.measurement.rest_voltage_v,
-        "bin": shelf,
+        "bin": found.bin,
         "recorded_bin": found.bin,
-        **(traits._asdict() if traits else {}),
+        **(traits._asdict() if traits else dict.fromkeys(Traits._fields)),
     }
+
+
+def follow(db: Database, number: int, record: Record) -> None:
+    """Bring a serial's row up to date, in the transaction that adds the result `number`."""
+    row = stock_row(record) | {"test_number": number}
+    sql = "SELECT test_number, bin FROM modules WHERE serial = ?"
+    if record.supersedes and (before := db.execute(sql, [record.serial]).fetchone()):
+        # Graded again on paper: nobody had the module in hand, so it has not moved.
+        row |= {"test_number": before[0], "bin": before[1] or row["bin"]}
     db.execute(
         f"INSERT OR REPLACE INTO modules ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
     )

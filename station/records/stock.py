@@ -1,4 +1,4 @@
-"""Every module that the station has tested: its last result, its bin, and the pack that has it."""
+"""Every module of a station or a plant: its last result, its bin, and the pack that has it."""
 
 import json
 from collections import defaultdict
@@ -10,7 +10,9 @@ from grading.matching import Limits, Lot, Module, Traits
 from station.config.files import parse
 from station.config.recipe import Recipe
 from station.records.outcomes import Outcome, Reason
-from station.records.store import Store
+from station.records.sql import SqlStore, marks
+
+_NO_TEST_YET = 2**62
 
 
 class Item(NamedTuple):
@@ -34,6 +36,14 @@ class Item(NamedTuple):
     real_10hz: float | None
     real_100hz: float | None
     reactance_10hz: float | None
+    station: str | None  # in a plant's stock, whose bin that is
+    retested_on: str | None  # in a station's stock, where the plant knows of a later test
+    in_plant_pack: bool  # `pack` is a number in the plant's book
+
+    @property
+    def shelf(self) -> int | str | None:
+        """Its bin, as a pick list gives it."""
+        return shelf_name(self.station, self.bin) if self.station else self.bin
 
     @property
     def traits(self) -> Traits | None:
@@ -45,11 +55,14 @@ class Item(NamedTuple):
     @property
     def bar(self) -> str | None:
         """Why it cannot go into a new pack, or None if it can."""
-        return f"{self.state}: in pack {self.pack}" if self.pack else self.unfitness
+        title = "plant pack" if self.in_plant_pack else "pack"
+        return f"{self.state}: in {title} {self.pack}" if self.pack else self.unfitness
 
     @property
     def unfitness(self) -> str | None:
         """Why its last result would keep it out of any pack."""
+        if self.retested_on:
+            return f"tested again: the plant has a later result from {self.retested_on}"
         if self.reason:
             outcome = "rejected" if self.outcome == Outcome.REJECTED else "not graded"
             return f"{outcome}: {Reason(self.reason).headline}"
@@ -107,7 +120,7 @@ class BinContents:
 
 
 class Stock:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: SqlStore) -> None:
         self._store = store
         self._recipes: dict[str, Recipe] = {}
 
@@ -117,9 +130,13 @@ class Stock:
     def item(self, serial: str) -> Item | None:
         return next(iter(self._where("serial = ?", serial)), None)
 
+    def named(self, serials: Sequence[str]) -> dict[str, Item]:
+        """Those of a string's serials that have been tested."""
+        return {i.serial: i for i in self._where(f"serial IN ({marks(serials)})", *serials)}
+
     def items(self, recipe: str | None = None) -> list[Item]:
         """In order of serial, shipped ones too."""
-        return self._where("?1 IS NULL OR recipe = ?1", recipe)
+        return self._where("TRUE") if recipe is None else self._where("recipe = ?", recipe)
 
     def bins(self, recipe: str | None = None) -> list[BinContents]:
         """What is in each bin. A reserved module counts until it is shipped."""
@@ -132,14 +149,33 @@ class Stock:
     def last_recipes(self) -> dict[str, Recipe]:
         """Each module type in stock, as its last test described it."""
         rows = self._store.rows(
-            "SELECT recipe, recipe_id, max(test_number) FROM modules GROUP BY recipe"
+            "SELECT recipe, recipe_id FROM modules WHERE test_number IN "
+            "(SELECT max(test_number) FROM modules GROUP BY recipe) ORDER BY recipe"
         )
         return {row["recipe"]: self._recipe(row["recipe_id"]) for row in rows}
 
-    def lot(self, recipe: Recipe) -> Lot:
+    def versions(self, recipe: str) -> list[Recipe]:
+        """Every content that a recipe has had at a test."""
+        rows = self._store.rows("SELECT id FROM recipes WHERE name = ?", recipe)
+        return [self._recipe(row["id"]) for row in rows]
+
+    def first_beyond(self, count: int, recipes: Sequence[str]) -> int | None:
+        """The number of the test that took the free modules of these types past `count`."""
+        if not recipes:
+            return None
+        rows = self._store.rows(
+            f"SELECT test_number FROM stock WHERE recipe IN ({marks(recipes)}) AND pack IS NULL "
+            "AND reason IS NULL AND provisional = 0 ORDER BY test_number LIMIT 1 OFFSET ?",
+            *recipes,
+            count,
+        )
+        return rows[0]["test_number"] if rows else None
+
+    def lot(self, recipe: Recipe, before_test: int | None = None) -> Lot:
         """The modules of one type that are still in the building, ready to match."""
         modules, left_out = [], {}
-        for item in self._where("recipe = ? AND state IS NOT 'shipped'", recipe.name):
+        here = "recipe = ? AND (state IS NULL OR state = 'reserved') AND test_number < ?"
+        for item in self._where(here, recipe.name, before_test or _NO_TEST_YET):
             if bar := item.bar or self.other_type(item, recipe):
                 left_out[item.serial] = bar
             else:
@@ -152,7 +188,7 @@ class Stock:
         assert item.resistance_ohm is not None, "an item with no resistance is unfit"
         capacity_ah = item.soh_percent / 100 * self._recipe(item.recipe_id).module.capacity_ah
         figures = (capacity_ah, item.resistance_ohm, item.rest_voltage_v)
-        return Module(item.serial, *figures, item.bin, item.record_id)
+        return Module(item.serial, *figures, item.shelf, item.record_id)
 
     def other_type(self, item: Item, recipe: Recipe) -> str | None:
         """A recipe's name is not enough: its file may since have been given to another module."""
@@ -171,11 +207,14 @@ class Stock:
 
     def _where(self, condition: str, *values: object) -> list[Item]:
         rows = self._store.rows(
-            f"SELECT {', '.join(Item._fields)} FROM modules LEFT JOIN holds USING (serial) "
-            f"WHERE {condition} ORDER BY serial",
+            f"SELECT {', '.join(Item._fields)} FROM stock WHERE {condition} ORDER BY serial",
             *values,
         )
         return [Item._make(row.values()) for row in rows]
+
+
+def shelf_name(station: str, bin_: int | str | None) -> str:
+    return f"{station}/{bin_ or '-'}"
 
 
 def module_type(recipe: Recipe) -> tuple[str, int, int, float]:

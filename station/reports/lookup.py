@@ -1,12 +1,14 @@
 """Finding what a paper is about, in a station's folder. Real records come before simulated ones."""
 
 import gc
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from grading.errors import InputError
 from station.config.folder import Folder
 from station.records import Records
 from station.records.capacities import Capacities
+from station.records.plant.extracts import batch_extract, recent_batches
+from station.records.plant.store import PlantStore
 from station.records.stock import Stock
 from station.reports.basis import Basis
 from station.reports.batch import Batch
@@ -56,6 +58,22 @@ def find_batch(folder: Folder, name: str | None, simulated: bool | None = None) 
         raise InputError(f"{folder.path} holds no results: test a module, or name --data")
     listed = ", ".join(known[-BATCHES_LISTED:])
     raise InputError(f'{folder.path} has no batch "{name}"; the last ones are: {listed}')
+
+
+def find_plant_batch(worlds: Iterable[PlantStore], name: str | None) -> Batch:
+    """What every station tested under a batch's name, or the last one."""
+    known: list[str] = []
+    for plant in worlds:
+        known += (batches := recent_batches(plant))
+        if batches:
+            wanted = batches[-1] if name is None else name
+            with batch_extract(plant, wanted) as records:
+                if (batch := load_batch(records, wanted)).trials:
+                    return batch
+    if not known:
+        raise InputError("the plant holds no results: run `regrade plant forward` on a station")
+    listed = ", ".join(known[-BATCHES_LISTED:])
+    raise InputError(f'the plant has no batch "{name}"; the last ones are: {listed}')
 
 
 def find_dossiers(

@@ -1,36 +1,57 @@
 """Gathers what a match draws on, for the command line and the screen alike."""
 
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
-from grading.errors import InputError
+from grading.errors import InputError, InputWarning
+from grading.health import picked_for_audit
 from grading.matching import Lot, Order, String, limits_broken, module_voltage_v, read_stock, wire
+from grading.matching.lot import MAX_MODULES
 from station.config.folder import Folder
 from station.config.recipe import Recipe
 from station.records import Records
 from station.records.outcomes import Outcome
+from station.records.plant.extracts import verdict_extract
+from station.records.plant.store import PlantStore
 from station.records.stock import Stock, lot_of
 from station.sequence.learning.queue import Why, reference_queue
 
+Source = Records | PlantStore  # a station's stock, or the whole plant's
 
-def stock_recipes(records: Records, folder: Folder, name: str | None = None) -> list[Recipe]:
+
+def stock_of(records: Source) -> Stock:
+    return Stock(records.store if isinstance(records, Records) else records)
+
+
+def stock_recipes(records: Source, folder: Folder, name: str | None = None) -> list[Recipe]:
     """The recipe named, or that of each type in stock: the folder's file, else as last tested."""
-    tested = Stock(records.store).last_recipes()
+    tested = stock_of(records).last_recipes()
     if name is not None and name not in tested:
         recipe = folder.recipe(name)
         if recipe.name not in tested:
             known = ", ".join(tested) or "none"
             raise InputError(f'no module was tested as "{recipe.name}"; the types are: {known}')
         return [recipe]
-    return [_as_it_stands(folder, last) for last in tested.values() if name in (None, last.name)]
+    wanted = [last for last in tested.values() if name in (None, last.name)]
+    if isinstance(records, PlantStore) and not (folder.path / "recipes").is_dir():
+        return wanted  # at a desk with no recipes, the plant's limits outrank the shipped ones
+    return [_as_it_stands(folder, last) for last in wanted]
 
 
-def station_lots(records: Records, folder: Folder, recipe: str | None = None) -> list[Lot]:
-    stock = Stock(records.store)
+def station_lots(records: Source, folder: Folder, recipe: str | None = None) -> list[Lot]:
+    stock = stock_of(records)
     recipes = stock_recipes(records, folder, recipe)
-    return [stock.lot(rules).without(_set_aside(records, rules)) for rules in recipes]
+    if before_test := stock.first_beyond(MAX_MODULES, [rules.name for rules in recipes]):
+        warnings.warn(
+            f"one match takes {MAX_MODULES:,} modules, so it draws on those longest in stock",
+            InputWarning,
+            stacklevel=1,
+        )
+    lots = [(stock.lot(rules, before_test), rules) for rules in recipes]
+    return [lot.without(_set_aside(records, lot, rules)) for lot, rules in lots]
 
 
 def sheet_lots(path: Path, recipe: Recipe | None, records: Records | None) -> list[Lot]:
@@ -44,18 +65,19 @@ def sheet_lots(path: Path, recipe: Recipe | None, records: Records | None) -> li
         lots = [lot_of(recipe, lot.modules, dict(lot.left_out)) for lot in named]
         _refuse_foreign_voltages(path, lots[0], recipe)
     items = Stock(records.store).items() if records else []
-    barred = {i.serial: i.bar for i in items if i.bar and (i.pack or i.outcome == Outcome.REJECTED)}
+    known = (i for i in items if i.pack or i.retested_on or i.outcome == Outcome.REJECTED)
+    barred = {item.serial: item.bar for item in known if item.bar}
     return [lot.without(barred) for lot in lots]
 
 
-def chosen_string(records: Records, folder: Folder, serials: Sequence[str], order: Order) -> String:
+def chosen_string(records: Source, folder: Folder, serials: Sequence[str], order: Order) -> String:
     """A string of modules that someone picked, held to the same rules as a matched one."""
     if len(serials) != order.size:
         raise InputError(f"{order.shape} takes {order.size} modules, not {len(serials)}")
     serial, times = Counter(serials).most_common(1)[0]
     if times > 1:
         raise InputError(f'"{serial}" is named {times} times')
-    stock, items = Stock(records.store), []
+    stock, items = stock_of(records), []
     for serial in serials:
         if (item := stock.item(serial)) is None:
             raise InputError(f'"{serial}" has never been tested here')
@@ -65,13 +87,22 @@ def chosen_string(records: Records, folder: Folder, serials: Sequence[str], orde
         if bar := item.bar or stock.other_type(item, recipe):
             raise InputError(f'"{item.serial}" cannot go into a pack ({bar})')
     lot = lot_of(recipe, [stock.module(item) for item in items], {})
+    if aside := lot.without(_set_aside(records, lot, recipe)).left_out:
+        raise InputError(f'"{min(aside)}" cannot go into a pack ({aside[min(aside)]})')
     if broken := limits_broken(lot.modules, order.limits_on(lot)):
         raise InputError(f"these modules do not match: {'; '.join(broken)}")
     return wire(lot.modules, lot, order, module_voltage_v(lot, order))
 
 
-def _set_aside(records: Records, recipe: Recipe) -> dict[str, str]:
+def _set_aside(records: Source, lot: Lot, recipe: Recipe) -> dict[str, str]:
     """A module that was drawn for an audit is at the cycler, not in its bin."""
+    if isinstance(records, PlantStore):
+        # A serial that the largest share ever set would not draw was drawn by none.
+        versions = Stock(records).versions(recipe.name)
+        share = max((v.health.audit_percent for v in versions if v.health), default=0) / 100
+        serials = [m.serial for m in lot.modules if picked_for_audit(m.serial, share, recipe.name)]
+        with verdict_extract(records, serials) as extract:
+            return _set_aside(extract, lot, recipe)
     queue = reference_queue(records, recipe, datetime.now(UTC), proposals=0)
     return {w.serial: "audit: it awaits its capacity test" for w in queue if w.why is Why.AUDIT}
 

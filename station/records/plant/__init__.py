@@ -1,0 +1,1 @@
+"""The PostgreSQL database that a plant's stations share. psycopg is imported on connecting."""
