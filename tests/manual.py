@@ -29,7 +29,7 @@ def _spectrum(path, soh_percent=100.0):
     np.savetxt(path, table, delimiter=",", header=heading, comments="")
 
 
-def _express_station():
+def express_station():
     """Calibrated, with every sweep cut to a tenth."""
     folder = Folder(Path("regrade-data"))
     folder.create()
@@ -43,7 +43,7 @@ def _for_operating():
 
 
 def _for_recipes():
-    _express_station()
+    express_station()
     for number in range(6):
         _spectrum(Path("good", f"{number}.csv"))
         _regrade(f"test C{number} --recipe supercapacitor-100f --batch golden")
@@ -54,7 +54,7 @@ def _for_bms():
 
 
 def _for_reports():
-    _express_station()
+    express_station()
     _regrade("test M1 --batch lot-7")
     for operator in ("early-shift", "late-shift"):
         for serial in ("M1", "M2", "M3") * 2:

@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median
 from typing import TYPE_CHECKING
 
 from grading.errors import InputError, InputWarning
@@ -19,6 +20,7 @@ ENOUGH_UNITS = 20
 
 # No cell holds this much more than its rating: such a figure is mAh divided by Ah.
 MAX_SOH_PERCENT = 150.0
+MIN_TYPICAL_SOH_PERCENT = 2.0
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,11 @@ def references_from(spectra: Iterable[Spectrum], labels: Mapping[str, Label]) ->
             "Each needs a label with its unit, its measured capacity and its nominal capacity"
         )
     require_units(references)
+    if (typical := median(r.soh_percent for r in references)) < MIN_TYPICAL_SOH_PERCENT:
+        raise InputError(
+            f"these units have an SOH of about {typical:.2g} %: check that capacity_ah and "
+            "nominal_ah are both in ampere-hours"
+        )
     if left_out:
         warnings.warn(f"spectra left out of training: {reasons}", InputWarning, stacklevel=2)
     return references

@@ -14,6 +14,7 @@ _UNFIT_GRADES = {"reject", "rejected", "recycle", "scrap", "quarantine", "fail",
 _NO = {"no", "n", "false", "0", "0.0", "-"}
 _RANGES = {"Ah": (1e-6, 1e5), "ohm": (1e-9, 1e4), "V": (1e-3, 1500), "%": (1e-3, 200)}
 # No chemistry's rest voltage varies this much, so such a lot holds two types or a dead module.
+_SUSPECT_CAPACITY_RATIO = 20
 _SUSPECT_VOLTAGE_RATIO = 1.5
 
 
@@ -126,6 +127,11 @@ def _number(column: Column | None, row: Row, unit: str) -> float | None:
 
 
 def _warn_if_mixed(lot: Lot, table: Table) -> None:
+    held_ah = [module.capacity_ah for module in lot.modules]
+    if held_ah and max(held_ah) > _SUSPECT_CAPACITY_RATIO * min(held_ah):
+        table.notices.warn(
+            f"capacities run from {min(held_ah):g} to {max(held_ah):g} Ah; are some in mAh?"
+        )
     volts = [module.ocv_v for module in lot.modules if module.ocv_v]
     if volts and max(volts) > _SUSPECT_VOLTAGE_RATIO * min(volts):
         table.notices.warn(

@@ -16,10 +16,9 @@ from station.cli.invocation import new_app
 from station.cli.output import print_json, progress_bars
 from station.cli.results import print_result, print_results, result_json
 from station.config.folder import Folder
+from station.sequence.finishing import finished
 from station.sequence.imported import grade_imported
-from station.sequence.learning.audits import with_notices
 from station.sequence.request import Request
-from station.sequence.shelving import shelved
 
 app = new_app()
 
@@ -69,8 +68,7 @@ def grade(
         for request, spectrum, source in bars.track(jobs, description="Grading"):
             known = _conditions(labels.get(spectrum.id))
             record = grade_imported(request, spectrum, known, in_force, source, datetime.now(UTC))
-            found = shelved(records, rules, record.measurement.spectrum, record.assessment)
-            record = with_notices(record.model_copy(update={"assessment": found}), rules, records)
+            record = finished(record, rules, records)
             records.results.add(record, rules)
             graded.append(record)
     if json:

@@ -29,7 +29,10 @@ def init(
     """Write station.toml, recipes and fixtures, and make the simulated fixture ready to test."""
     folder = Folder(directory or data)
     if folder.settings_path.exists():
-        raise InputError(f"{folder.settings_path} exists already: edit it, or name another folder")
+        raise InputError(
+            f"{folder.settings_path} exists already: name another folder, or go on with "
+            "`regrade calibrate`"
+        )
     folder.create()
     fixture = folder.fixture()
     if fixture.simulated and not bare:

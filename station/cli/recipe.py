@@ -57,6 +57,8 @@ def baseline(
     rules = folder.recipe(recipe)
     if bool(files) == bool(batch):
         raise InputError("name the known-good units either by their files or with --batch")
+    if out and out.suffix != ".toml":
+        raise InputError(f"--out is {out}, but a recipe's file must end in .toml")
     if qa and rules.health and out is None:
         raise InputError(f"--qa would end SOH grading with {rules.name}.toml: name a new --out")
     simulated = False

@@ -4,7 +4,7 @@ from datetime import datetime
 
 from grading.errors import InputError
 from grading.health import Conditions, SohModel
-from grading.spectrum import Spectrum
+from grading.spectrum import BAND_SLACK, Spectrum
 from station.config.recipe import Recipe
 from station.records.outcomes import Reason
 from station.records.record import Attempt, Check, Measurement, Origin, Record
@@ -13,8 +13,9 @@ from station.sequence.checklist import Checklist, Stop
 from station.sequence.request import Request
 
 # A laboratory's grid need not end exactly where the recipe's does.
-BAND_SLACK = 1.3
+END_SLACK = 1.3
 MIN_POINTS = 10
+MAX_STEP_BEYOND = 2.0
 
 
 def grade_imported(
@@ -61,26 +62,45 @@ def grade_imported(
 def _valid_band(
     spectrum: Spectrum, known: Conditions, recipe: Recipe, checklist: Checklist
 ) -> Spectrum:
-    if known.ocv_v is not None:
-        checklist.require(
-            Check.within("rest_voltage_v", known.ocv_v, recipe.min_v, recipe.max_v),
-            Reason.OVER_VOLTAGE if known.ocv_v > recipe.max_v else Reason.UNDER_VOLTAGE,
-        )
-    if known.temperature_c is not None:
-        window_c = (recipe.conditions.min_temperature_c, recipe.conditions.max_temperature_c)
-        check = Check.within("test_temperature_c", known.temperature_c, *window_c)
-        checklist.require(check, Reason.TEMPERATURE)
+    checklist.require_all(_condition_checks(known, recipe))
     sweep, frequency_hz = recipe.sweep, spectrum.frequency_hz
     checklist.require_all(
         [
             (check, Reason.BAND)
             for check in (
-                Check.within("lowest_hz", frequency_hz.min(), high=sweep.min_hz * BAND_SLACK),
-                Check.within("highest_hz", frequency_hz.max(), low=sweep.max_hz / BAND_SLACK),
+                Check.within("lowest_hz", frequency_hz.min(), high=sweep.min_hz * END_SLACK),
+                Check.within("highest_hz", frequency_hz.max(), low=sweep.max_hz / END_SLACK),
             )
         ]
     )
-    in_band = spectrum.band(sweep.min_hz, sweep.max_hz)
+    in_band = _spanning(spectrum, sweep.min_hz, sweep.max_hz)
     checklist.require(Check.within("points", len(in_band), low=MIN_POINTS), Reason.BAND)
     checklist.require(kramers_kronig_check(in_band, recipe), Reason.UNSTABLE)
     return in_band
+
+
+def _condition_checks(known: Conditions, recipe: Recipe) -> list[tuple[Check, Reason]]:
+    """Those of a live test's inspection for which the file has a value."""
+    window, series, voltage_v = recipe.conditions, recipe.module.series, known.ocv_v
+    window_c = (window.min_temperature_c, window.max_temperature_c)
+    window_v = (window.min_cell_v * series, window.max_cell_v * series)
+    unsafe = Reason.OVER_VOLTAGE if (voltage_v or 0) > recipe.max_v else Reason.UNDER_VOLTAGE
+    hottest_c = recipe.limits.max_temperature_c
+    checks = [
+        (Check.within("rest_voltage_v", voltage_v, recipe.min_v, recipe.max_v), unsafe),
+        (Check.within("temperature_c", known.temperature_c, high=hottest_c), Reason.TOO_HOT),
+        (Check.within("test_temperature_c", known.temperature_c, *window_c), Reason.TEMPERATURE),
+        (Check.within("test_voltage_v", voltage_v, *window_v), Reason.STATE_OF_CHARGE),
+    ]
+    return [(check, reason) for check, reason in checks if check.value is not None]
+
+
+def _spanning(spectrum: Spectrum, min_hz: float, max_hz: float) -> Spectrum:
+    """The band, with the next point beyond an end that falls between two of them."""
+    frequency_hz = spectrum.frequency_hz
+    low_hz = frequency_hz[frequency_hz <= min_hz * (1 + BAND_SLACK)].max(initial=0)
+    high_hz = frequency_hz[frequency_hz >= max_hz * (1 - BAND_SLACK)].min(initial=float("inf"))
+    return spectrum.band(
+        low_hz if low_hz >= min_hz / MAX_STEP_BEYOND else min_hz,
+        high_hz if high_hz <= max_hz * MAX_STEP_BEYOND else max_hz,
+    )

@@ -24,10 +24,9 @@ from station.records.store import StorageError
 from station.records.verdicts import Verdicts
 from station.sequence.assessment import assess, assess_measured, conditions_of, stopped
 from station.sequence.checklist import Stop
-from station.sequence.learning.audits import with_notices
+from station.sequence.finishing import finished
 from station.sequence.learning.pairing import deciding_capacity
 from station.sequence.learning.standing import is_sound
-from station.sequence.shelving import shelved
 
 _Limit = tuple[float | None, float | None, Reason]
 
@@ -83,9 +82,6 @@ def rescore(
         # The module has left the clamp, so a strange spectrum is final.
         conditions = conditions_of(measurement, recipe)
         assessment = assess(spectrum, conditions, recipe, model, second_look=True)
-    assessment = shelved(records, recipe, spectrum, assessment)
-    if old.recipe_id == recipe.digest and _findings(assessment) == _findings(old.assessment):
-        return Rescored(old, kept_because="Up to date")
     new = old.model_copy(
         update={
             "id": new_id(),
@@ -98,7 +94,10 @@ def rescore(
             "assessment": assessment,
         }
     )
-    return Rescored(old, with_notices(new, recipe, records))
+    new = finished(new, recipe, records)
+    if old.recipe_id == recipe.digest and _findings(new.assessment) == _findings(old.assessment):
+        return Rescored(old, kept_because="Up to date")
+    return Rescored(old, new)
 
 
 def commit(records: Records, rescored: Rescored, recipe: Recipe) -> Rescored:

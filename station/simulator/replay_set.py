@@ -3,6 +3,7 @@
 import itertools
 import math
 import warnings
+import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -153,7 +154,8 @@ def _recipe(
     # One percent of the capacity in half a period, which the probe then lowers where it must.
     peak_a = min(fixture.ratings.peak_current_a, 0.01 * nominal_ah * 3600 * np.pi * band_hz[0])
     document = template.model_dump() | {
-        "name": "replay",
+        # Another split has another name, so that it never meets this one's reference capacities.
+        "name": f"replay-{zlib.crc32(' '.join(r.spectrum.id for r in training).encode()):08x}",
         "title": f"Measured cells scaled to {template.module.series}s{parallel}p modules",
         "module": template.module.model_dump()
         | {"parallel": parallel, "capacity_ah": nominal_ah, "resistance_ohm": resistance_ohm},

@@ -10,7 +10,7 @@ import typer
 from grading.errors import InputError
 from station.cli import options
 from station.cli.output import number, print_table, say, tell
-from station.cli.soh.desk import Desk, World, open_desk
+from station.cli.soh.desk import Desk, World, open_desk, where_tested
 from station.records.capacities import PAIRING_WINDOW, Capacities, Capacity
 from station.sequence.learning.dates import parse_time
 from station.sequence.learning.ledger import Entry, entries
@@ -18,6 +18,7 @@ from station.sequence.learning.queue import reference_queue
 from station.sequence.learning.spreadsheet import read_capacities
 from station.sequence.learning.standing import health_of
 from station.sequence.request import clean_name
+from station.sequence.rescoring import commit, rescore
 
 MAX_PROPOSALS = 200
 ID_SHOWN = 8
@@ -82,14 +83,18 @@ def add(
         sheet = read_capacities(table, desk.recipe, held, who, now, undated)
         if simulated is None:
             _refuse_real_among_simulated(desk, sheet.new, table)
+        _refuse_another_recipes(desk, sheet.new, table)
         ledger.add(*sheet.new)
         added = entries(desk.records, desk.recipe, sheet.new)
+        moved = _grade_again(desk, sheet.new, who)
         _warn_of(added)
         if not json:
             say(f"Added {len(added)} capacities to {desk.recipe.name}; {sheet.known} were known.")
             if added:
-                say("`regrade soh train` learns from them; `regrade rescore` grades by them.")
-        desk.finish({"added": _as_json(added), "known": sheet.known} if json else None)
+                say("They now grade their modules; `regrade soh train` learns from them.")
+            _say_moved(moved)
+        found = {"added": _as_json(added), "known": sheet.known, "regraded": list(moved)}
+        desk.finish(found if json else None)
 
 
 def capacities(
@@ -141,12 +146,50 @@ def withdraw(
             )
         [wrong] = found
         ledger.withdraw(wrong, who, clean_name("reason", why), desk.now())
+        moved = _grade_again(desk, [wrong], who)
         if not json:
             say(
-                f"Withdrew {wrong.capacity_ah:g} Ah of {wrong.serial}. A grade or a model that "
-                "rests on it stands until `regrade rescore` or `regrade soh train`."
+                f"Withdrew {wrong.capacity_ah:g} Ah of {wrong.serial}. A model that learned from "
+                "it stands until `regrade soh train`."
             )
-        desk.finish({"withdrawn": wrong.id} if json else None)
+            _say_moved(moved)
+        desk.finish({"withdrawn": wrong.id, "regraded": list(moved)} if json else None)
+
+
+def _grade_again(desk: Desk, changed: Sequence[Capacity], who: str) -> dict[str, str]:
+    """So that no pack or paper rests on a grade that the ledger contradicts.
+
+    Gives the new verdict of each module whose outcome, grade or bin has changed.
+    """
+    records, model, moved = desk.records, desk.in_force(), {}
+    for serial in dict.fromkeys(capacity.serial for capacity in changed):
+        if records.results.of_serial(serial):
+            one = rescore(records, serial, desk.recipe, model, who, desk.now())
+            one = commit(records, one, desk.recipe)
+            if one.new and one.moved:
+                moved[serial] = one.new.assessment.message
+    return moved
+
+
+def _say_moved(moved: dict[str, str]) -> None:
+    if moved:
+        print_table(["Serial", "Is now"], moved.items())
+
+
+def _refuse_another_recipes(desk: Desk, new: Sequence[Capacity], table: Path) -> None:
+    """A forgotten --recipe would file a whole sheet under the wrong module type."""
+    tested = (desk.records.results.of_serial(capacity.serial) for capacity in new)
+    if not new or any(r.recipe == desk.recipe.name for history in tested for r in history):
+        return
+    try:
+        other, _ = where_tested(desk.folder.path, new[0].serial, None)
+    except InputError:
+        return  # its sweep is still to come
+    if other != desk.recipe.name:
+        raise InputError(
+            f'{table}: "{new[0].serial}" was tested as {other}, and none of these as '
+            f"{desk.recipe.name}: add --recipe {other}"
+        )
 
 
 def _refuse_real_among_simulated(desk: Desk, new: Sequence[Capacity], table: Path) -> None:

@@ -96,12 +96,12 @@ def test_from_provisional_grades_to_a_model_and_back(regrade, past):
     assert trained["comparison"]["new"]["model_id"] == trained["model_id"]
     assert soh("status")["in_force"] is None
     tried = regrade("rescore", "--dry-run", "--model", "latest", "--json").json["results"]
-    assert len(past.records.results.of_batch("b")) == 10
+    assert len(past.records.results.of_batch("b")) == 10 + 6, "the measured ones were graded again"
     assert soh("activate", trained["model_id"][:6])["in_force"] == trained["model_id"]
     assert len(soh("predict")["estimates"]) == 10
     done = regrade("rescore", "--json").json["results"]
     assert [r["change"] for r in done] == [r["change"] for r in tried]
-    assert [(r["before"]["provisional"], r["provisional"]) for r in done] == [(True, False)] * 10
+    assert [(r["before"]["provisional"], r["provisional"]) for r in done] == [(True, False)] * 4
     assert "10, Up to date" in regrade("rescore").out
     assert soh("life", chosen[0], "--assume-fade", 0.01)["lives"][0]["basis"] == "assumed"
 

@@ -127,3 +127,11 @@ class TestImported:
     def test_known_conditions_are_held_to_the_recipe(self):
         assert self.grade(spectrum_of(), ocv_v=6.0).assessment.reason is Reason.UNDER_VOLTAGE
         assert self.grade(spectrum_of(), temperature_c=45).assessment.reason is Reason.TEMPERATURE
+        assert self.grade(spectrum_of(), temperature_c=85).assessment.reason is Reason.TOO_HOT
+        assert self.grade(spectrum_of(), ocv_v=10.1).assessment.reason is Reason.STATE_OF_CHARGE
+
+    def test_a_grid_that_misses_the_bands_ends_keeps_the_points_around_them(self):
+        record = self.grade(spectrum_of(frequency_hz=np.geomspace(0.013, 7000, 33)))
+        frequency_hz = record.measurement.spectrum.frequency_hz
+        assert frequency_hz[0] < 0.1 < frequency_hz[1]
+        assert frequency_hz[-2] < 1000 < frequency_hz[-1]
