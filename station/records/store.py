@@ -10,7 +10,10 @@ from typing import Any
 from sqlite_utils import Database
 
 from grading.errors import InputError
+from station.records import disk
 from station.records.migrations import migrations
+
+IN_MEMORY = Path(":memory:")
 
 
 class StorageError(Exception):
@@ -58,16 +61,36 @@ class Store:
             self._db.execute("PRAGMA synchronous=FULL")
             self._db.execute("PRAGMA foreign_keys=ON")
         with self.writing() as db:
-            applied = {migration.name for migration in migrations.applied(db)}
-            known = {migration.name for migration in migrations.pending(Database(memory=True))}
-            if applied - known:
-                raise InputError(f"{self.path} was written by a newer Regrade: upgrade this one")
-            migrations.apply(db)
-            if not applied:
+            if migrations.applied(db):
+                require_usable(db, self.path, simulated=self.simulated)
+                if pending := migrations.pending(db):
+                    self._back_up(before=pending[0].name)
+                    migrations.apply(db)
+            else:
+                migrations.apply(db)
                 db.table("world").insert({"simulated": int(self.simulated)})
-            if bool(next(db.table("world").rows)["simulated"]) != self.simulated:
-                holds = "real" if self.simulated else "simulated"
-                raise InputError(f"{self.path} holds {holds} records, and the two never mix")
+            if self.path != IN_MEMORY:
+                self._keep_a_reserve(db)
+
+    def _back_up(self, before: str) -> None:
+        """Inside the migration's transaction, so that no commit can fall between the two."""
+        copy = self.path.parent / disk.BACKUPS / f"{self.path.stem}-before-{before}.db"
+        with disk.appearing_whole(copy) as draft:
+            disk.copy_database(self.path, draft)
+
+    def _keep_a_reserve(self, db: Database) -> None:
+        """A test's first write is to `running`, before anything is switched on.
+
+        Refusing that write alone stops new tests, and lets those in hand store their results.
+        """
+        folder = self.path.resolve().parent
+        db.conn.create_function("free_bytes", 0, lambda: disk.free_bytes(folder))
+        db.execute(
+            "CREATE TEMP TRIGGER keep_a_reserve BEFORE INSERT ON main.running "
+            f"WHEN free_bytes() < {disk.RESERVE_BYTES} BEGIN SELECT RAISE(ABORT, "
+            f"'the disk is full (under {disk.RESERVE_BYTES // 10**6} MB free), "
+            "so the test was not started'); END"
+        )
 
     @contextmanager
     def _reported(self) -> Iterator[None]:
@@ -75,3 +98,13 @@ class Store:
             yield
         except (sqlite3.Error, OSError) as error:
             raise StorageError(f"{self.path}: {error}") from error
+
+
+def require_usable(db: Database, name: object, *, simulated: bool) -> None:
+    """Refuse a database from a newer release, or one that holds the other kind of records."""
+    known = {migration.name for migration in migrations.pending(Database(memory=True))}
+    if any(migration.name not in known for migration in migrations.applied(db)):
+        raise InputError(f"{name} was written by a newer Regrade: upgrade this one")
+    if bool(db.execute("SELECT simulated FROM world").fetchone()[0]) != simulated:
+        holds = "real" if simulated else "simulated"
+        raise InputError(f"{name} holds {holds} records, and the two never mix")
