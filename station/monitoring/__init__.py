@@ -1,0 +1,1 @@
+"""What a running station tells the programs that watch it: systemd and Prometheus."""
