@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint install pins
+.PHONY: demo test lint wheel install pins
 
 demo: $(READY)  ## Train on simulated modules, grade 48 others, write the report
 	$(BIN)/regrade demo
@@ -15,6 +15,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel:  ## Install the last commit from a wheel and from git, and run each elsewhere
+	PYTHON=$(PYTHON) bash .ci/wheel
 
 install: $(READY)
 
