@@ -47,7 +47,7 @@ def passage(
     )
     term_a = current_a + (module.term_a - current_a) * np.exp(-seconds / module.tau_s)
     drop_v = module.drop_v(current_a, term_a)
-    heat_j = current_a * float(drop_v.sum()) * seconds
+    heat_j = current_a * sum(drop_v.tolist()) * seconds
     if module.gassing_per_s:
         # Lead and nickel turn overcharge into heat. Implicit, as this is fast beside a long tick.
         rate = module.gassing_per_s * seconds
@@ -57,7 +57,7 @@ def passage(
         heat_j += 3600 * float(burnt @ module.capacity_ah) * float(module.ocv_table_v[-1])
     cell_v = module.cell_ocv_v(soc) + drop_v
 
-    heat_capacity = HEAT_CAPACITY_J_PER_K_AH * float(module.capacity_ah.sum())
+    heat_capacity = HEAT_CAPACITY_J_PER_K_AH * sum(module.capacity_ah.tolist())
     rise_k_per_s = heating_k_per_s + heat_j / heat_capacity / max(seconds, 1e-9)
     settled_c = module.ambient_c + rise_k_per_s * COOLING_S
     temperature_c = settled_c + (module.temperature_c - settled_c) * math.exp(-seconds / COOLING_S)

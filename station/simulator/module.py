@@ -48,6 +48,8 @@ class Module:
         self.ambient_c = self.temperature_c
         self._kinetic = (self.tau_s < KINETIC_S).astype(float)
         self._grid = np.concatenate([[-1], np.linspace(0, 1, len(self.ocv_table_v)), [2]])
+        table_v = self.ocv_table_v.tolist()
+        self._long_table_v = np.array([table_v[0] - RUNAWAY_V, *table_v, table_v[-1] + RUNAWAY_V])
 
     @classmethod
     def resistor(cls, resistance_ohm: float, inductance_h: float = 0.0) -> "Module":
@@ -84,7 +86,7 @@ class Module:
 
     def usable_ah(self, empty_cell_v: float, full_cell_v: float) -> float:
         """From the first cell's being empty at rest to the first one's being full."""
-        low, high = np.interp([empty_cell_v, full_cell_v], self._long_table_v(), self._grid)
+        low, high = np.interp([empty_cell_v, full_cell_v], self._long_table_v, self._grid)
         above_ah, below_ah = (
             (high - self.soc) * self.capacity_ah,
             (self.soc - low) * self.capacity_ah,
@@ -92,7 +94,7 @@ class Module:
         return float(above_ah.min() + below_ah.min())
 
     def cell_ocv_v(self, soc: FloatArray) -> FloatArray:
-        return np.interp(soc, self._grid, self._long_table_v())
+        return np.interp(soc, self._grid, self._long_table_v)
 
     def drop_v(self, current_a: float, term_a: FloatArray) -> FloatArray:
         """What each cell shows on top of its OCV."""
@@ -150,10 +152,6 @@ class Module:
 
     def _ocv_v(self, soc: FloatArray) -> float:
         return float(self.cell_ocv_v(soc).sum())
-
-    def _long_table_v(self) -> list[float]:
-        table_v = self.ocv_table_v.tolist()
-        return [table_v[0] - RUNAWAY_V, *table_v, table_v[-1] + RUNAWAY_V]
 
     def _v_per_coulomb(self) -> float:
         nudge_c = 1e-4 * 3600 * self.true_capacity_ah

@@ -5,14 +5,17 @@ from scipy.optimize import brentq
 
 from station.devices.pace import TICK_S
 from station.simulator.clock import SimulatedClock
+from station.simulator.direct_current import Passage
 from station.simulator.rig import Rig
 
 # The most that may change in one skip.
-CELL_V = 0.08
-TEMPERATURE_K = 0.4
+CELL_V = 0.12
+TEMPERATURE_K = 0.5
 CURRENT_SHARE = 0.1
 # A skip ends this far beyond the cell voltage that the station waits for, so that it reads as such.
 BEYOND_V = 0.0007
+# A cell that is past that voltage already is looked at this often.
+PAST_S = 1.0
 # Of the time constant of the equaliser's fastest link, whose current is held through a skip.
 EQUALISING_SHARE = 0.1
 
@@ -45,30 +48,34 @@ class SkippingPace:
         power = self._rig.power
         start = power.ahead(TICK_S)
         watched = np.flatnonzero(power.module.in_string) if power.module else []
-        start_v = start.cell_v[watched]
-        # The bounds of each cell. One that is beyond the band already may creep a little further.
-        high_v = np.minimum(start_v + CELL_V, np.maximum(band_v[1], start_v) + BEYOND_V)
-        low_v = np.maximum(start_v - CELL_V, np.minimum(band_v[0], start_v) - BEYOND_V)
-        if (
-            start.current_a
-            and not band_v[0] < start_v[np.argmax(start.current_a * start_v)] < band_v[1]
-        ):
-            most_s = min(most_s, 1.0)
-        most_a = CURRENT_SHARE * abs(start.current_a) + 1e-3
+        start_v = start.cell_v[watched].tolist()
+        high_v, low_v = max(band_v[1], *start_v) + BEYOND_V, min(band_v[0], *start_v) - BEYOND_V
+        if start.current_a and not band_v[0] < min(start_v) <= max(start_v) < band_v[1]:
+            most_s = min(most_s, PAST_S)
 
-        def excess_v(seconds: float) -> float:
-            end = power.ahead(seconds)
-            end_v = end.cell_v[watched]
-            warming = abs(end.temperature_c - start.temperature_c) / TEMPERATURE_K
-            tapering = abs(end.current_a - start.current_a) / most_a
-            beyond_v = float(np.maximum(end_v - high_v, low_v - end_v).max())
-            return max(beyond_v, CELL_V * (max(warming, tapering) - 1))
+        def beyond_v(end: Passage) -> float:
+            end_v = end.cell_v[watched].tolist()
+            excess_v = float(max(max(end_v) - high_v, low_v - min(end_v)))
+            return 0.0 if abs(excess_v) < BEYOND_V / 4 else excess_v
 
-        if excess_v(most_s) <= 0:
-            return most_s
+        end = power.ahead(most_s)
+        while end.seconds > TICK_S and (change := _change(start, end)) > 1:
+            end = power.ahead(max(TICK_S, 0.8 * end.seconds / change))
+        if beyond_v(end) <= 0:
+            return end.seconds
+        known = {start.seconds: start, end.seconds: end}
+        return brentq(
+            lambda seconds: beyond_v(known.get(seconds) or power.ahead(seconds)),
+            TICK_S,
+            end.seconds,
+            xtol=TICK_S / 2,
+        )
 
-        def roughly(seconds: float) -> float:
-            excess = excess_v(seconds)
-            return 0.0 if abs(excess) < BEYOND_V / 4 else excess
 
-        return brentq(roughly, TICK_S, most_s, xtol=TICK_S / 2)
+def _change(start: Passage, end: Passage) -> float:
+    """As a share of the most that one skip may hold."""
+    return max(
+        float(np.abs(end.cell_v - start.cell_v).max()) / CELL_V,
+        abs(end.temperature_c - start.temperature_c) / TEMPERATURE_K,
+        abs(end.current_a - start.current_a) / (CURRENT_SHARE * abs(start.current_a) + 1e-3),
+    )

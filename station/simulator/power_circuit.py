@@ -53,6 +53,7 @@ class PowerCircuit:
     def mount(self, module: Module | None) -> None:
         self.module = module
         self.extremes = Extremes()
+        self.used = False  # direct current has flowed
         self._at_s = self._clock.monotonic_s()
 
     @property
@@ -140,6 +141,7 @@ class PowerCircuit:
             return
         passed = self.ahead(seconds)
         undergo(self.module, passed)
+        self.used |= bool(passed.current_a)
         cell_v, seen = passed.cell_v.tolist(), self.extremes
         self.extremes = replace(
             seen,

@@ -24,8 +24,8 @@ RELAXATION_S = 60.0
 LOW_CELL_V = 1.4
 CELL_SPREAD_V = 0.25
 _NEEDS_ENABLE = (Switch.CONTACTOR, Switch.AMPLIFIER, Switch.SUPPLY)
-# A module on which no supply works changes so slowly that it is brought up to date this seldom.
-IDLE_S = 600.0
+# How often a module at rest is brought up to date: if the supply has had it, and if not.
+RELAXING_S, IDLE_S = 0.03, 600.0
 
 
 class Rig:
@@ -69,7 +69,7 @@ class Rig:
         self._welded &= fault is not Fault.WELDED_CONTACTOR
 
     def has(self, fault: Fault) -> bool:
-        return self.age_s(fault) >= 0
+        return fault in self._faults and self.age_s(fault) >= 0
 
     def age_s(self, fault: Fault) -> float:
         """How long a fault has been there; negative if it is not."""
@@ -159,7 +159,7 @@ class Rig:
         if self.module is None:
             return 0.0
         if not self.exciting:
-            self.power.catch_up(unless_within_s=IDLE_S)
+            self.power.catch_up(unless_within_s=RELAXING_S if self.power.used else IDLE_S)
         return self.module.voltage_v + self.fault_v()
 
     def fault_v(self) -> float:

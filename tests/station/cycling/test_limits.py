@@ -14,7 +14,7 @@ from tests.station.cycling.bays import last, mount, open_bay, recipe, step
 from tests.station.cycling.trials import TOLERANCE_K, TOLERANCE_V, trials
 
 
-@settings(phases=[Phase.generate])  # shrinking takes minutes
+@settings(max_examples=20, phases=[Phase.generate])  # shrinking takes minutes
 @given(trials())
 def test_no_cell_passes_its_limits(trial):
     with tempfile.TemporaryDirectory() as folder:

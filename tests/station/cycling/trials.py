@@ -52,11 +52,11 @@ def trials(draw):
                 current_a=current_a,
                 off_s=draw(st.sampled_from([0.02, 0.1, 0.2])),
                 pulse_from_percent=5.0,
-                max_time_s=90.0,
+                max_time_s=60.0,
             ),
         ]
         if not rules.lithium:
-            choices.append(bays.step("trickle", current_a=current_a))
+            choices.append(bays.step("trickle", current_a=current_a, duration_s=600.0))
         return draw(st.sampled_from(choices))
 
     limits = {
