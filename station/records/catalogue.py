@@ -1,4 +1,4 @@
-"""Lists for the screens, a page at a time. They read indexes, and open no record's document."""
+"""Lists for the screens, a page at a time. They read indexes, not the records' documents."""
 
 import json
 from datetime import datetime
@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from station.records.batches import BatchState
 from station.records.outcomes import Outcome, Reason
+from station.records.record import Record
 from station.records.store import Store
 
 LAST_NUMBER = 2**62
@@ -16,6 +17,35 @@ _COLUMNS = (
     "r.id AS record_id, r.serial, r.batch, r.recipe, r.origin, r.outcome, r.reason, r.grade, "
     "r.soh_percent, r.low_percent, r.resistance_ohm, r.provisional, r.supersedes, r.finished_utc"
 )
+
+# The view `stock` is too slow for every module, so it is asked only about those that a pack or
+# another station has a say in. The rest are summed up from an index.
+_CLAIMED = "SELECT serial FROM holds WHERE state = 'reserved' UNION SELECT serial FROM elsewhere"
+_ON_A_SHELF = f"serial IN ({_CLAIMED}) AND bin IS NOT NULL AND state IS NOT 'shipped'"
+_UNCLAIMED = (
+    "serial NOT IN (SELECT serial FROM holds) AND serial NOT IN (SELECT serial FROM elsewhere)"
+)
+_BINS = f"""
+    SELECT recipe, bin, sum(n) AS modules, sum(held) AS reserved,
+        sum(free * (outcome = 'graded' AND NOT provisional)) AS available,
+        sum(n * provisional) AS provisional,
+        min(min_soh) AS min_soh_percent, max(max_soh) AS max_soh_percent,
+        min(min_ohm) AS min_resistance_ohm, max(max_ohm) AS max_resistance_ohm,
+        json_group_array(DISTINCT coalesce(grade, outcome)) AS grades
+    FROM (
+        SELECT recipe, bin, grade, outcome, provisional, count(*) AS n, 0 AS held,
+            total(soh_percent > 0 AND resistance_ohm > 0) AS free,
+            min(soh_percent) AS min_soh, max(soh_percent) AS max_soh,
+            min(resistance_ohm) AS min_ohm, max(resistance_ohm) AS max_ohm
+        FROM modules WHERE bin IS NOT NULL AND {_UNCLAIMED}
+        GROUP BY recipe, bin, grade, outcome, provisional
+        UNION ALL
+        SELECT recipe, bin, grade, outcome, provisional, 1, pack IS NOT NULL,
+            pack IS NULL AND ifnull(soh_percent > 0 AND resistance_ohm > 0, 0),
+            soh_percent, soh_percent, resistance_ohm, resistance_ohm
+        FROM stock WHERE {_ON_A_SHELF}
+    ) GROUP BY recipe, bin
+"""
 
 
 class Entry(BaseModel):
@@ -83,7 +113,8 @@ class Catalogue:
         """Each serial that holds `text`, as it stands now, the last tested first."""
         where, values = _equal({"outcome": outcome, "recipe": recipe, "bin": bin_})
         if bin_ is not None:
-            where += " AND serial NOT IN (SELECT serial FROM holds WHERE state = 'shipped')"
+            claimed = f"serial IN (SELECT serial FROM stock WHERE {_ON_A_SHELF})"
+            where += f" AND ({_UNCLAIMED} OR {claimed})"
         escaped = text.replace("!", "!!").replace("%", "!%").replace("_", "!_")
         return self._entries(
             f"SELECT m.test_number AS number, m.bin, {_COLUMNS} FROM modules m "
@@ -116,8 +147,12 @@ class Catalogue:
             count,
         )
 
-    def has(self, record_id: str) -> bool:
-        return bool(self._store.rows("SELECT 1 FROM results WHERE id = ?", record_id))
+    def record(self, record_id: str) -> Record | None:
+        """Among the results, or the runs that were not for a grade."""
+        for table in ("results", "completed_runs"):
+            if rows := self._store.rows(f"SELECT document FROM {table} WHERE id = ?", record_id):
+                return Record.model_validate_json(rows[0]["document"])
+        return None
 
     def last_on(self, fixture: str) -> str | None:
         """The id of a fixture's last test, if that is among the station's recent results."""
@@ -164,16 +199,7 @@ class Catalogue:
 
     def bins(self) -> list[BinEntry]:
         """The totals of `Stock.bins`, without loading the modules."""
-        rows = self._store.rows(
-            "SELECT recipe, bin, count(*) AS modules, count(pack) AS reserved, "
-            "total(pack IS NULL AND outcome = 'graded' AND NOT provisional AND soh_percent > 0 "
-            "AND resistance_ohm > 0) AS available, sum(provisional) AS provisional, "
-            "min(soh_percent) AS min_soh_percent, max(soh_percent) AS max_soh_percent, "
-            "min(resistance_ohm) AS min_resistance_ohm, max(resistance_ohm) AS max_resistance_ohm, "
-            "json_group_array(DISTINCT coalesce(grade, outcome)) AS grades "
-            "FROM modules LEFT JOIN holds USING (serial) "
-            "WHERE bin IS NOT NULL AND state IS NOT 'shipped' GROUP BY recipe, bin"
-        )
+        rows = self._store.rows(_BINS)
         return [BinEntry(**row | {"grades": sorted(json.loads(row["grades"]))}) for row in rows]
 
     def packs(self, count: int, before: int = LAST_NUMBER) -> list[int]:

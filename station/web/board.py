@@ -83,6 +83,7 @@ class _Panel:
         self._looking: asyncio.Task[None] | None = None
         self._made: dict[str, tuple[tuple[object, ...], Any]] = {}
         self._step = ("", 0.0, 0.0)  # its name, and a progress and when that was seen
+        self._curve_of = self._post.request
         self._curve: tuple[float, Curve | None] = (-math.inf, None)
 
     def view(self) -> ChannelView:
@@ -105,7 +106,7 @@ class _Panel:
                 "live",
                 LiveView.of,
                 recipe,
-                getattr(now, "live", None) if now.busy else None,
+                now.live,
                 tested,
             ),
             curve=self._paced_curve(now),
@@ -159,16 +160,11 @@ class _Panel:
 
     def _paced_curve(self, now: Snapshot) -> Curve | None:
         """It is the largest part, and changes too slowly to be worth sending at every tick."""
-        made_s, curve = self._curve
-        if (
-            not (now.busy and getattr(now, "live", None) and curve)
-            or time.monotonic() - made_s >= CURVE_EVERY_S
-        ):
-            curve = self._once(
-                "curve", Curve.of, getattr(now, "live", None) and getattr(now, "live", None).curve
-            )
-            self._curve = time.monotonic(), curve
-        return curve
+        if self._post.request is not self._curve_of:  # it stays, with the result, until then
+            self._curve_of, self._curve = self._post.request, (-math.inf, None)
+        elif now.live and time.monotonic() - self._curve[0] >= CURVE_EVERY_S:
+            self._curve = time.monotonic(), self._once("curve", Curve.of, now.live.curve)
+        return self._curve[1]
 
     def _follow_history(self, serial: str | None, tested: Record | None) -> None:
         async def look_up(serial: str) -> None:

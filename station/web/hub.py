@@ -2,14 +2,17 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Mapping
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+log = logging.getLogger(__name__)
 TICK_S = 0.06
 BEAT_S = 0.5  # a page that hears nothing for four of these has lost the station
 STALLED_AFTER_S = 10.0
+AFTER_ERROR_S = 5.0
 MAX_VIEWERS = 256
 SIGNED_OUT, TRY_LATER = 4401, 1013
 
@@ -26,7 +29,13 @@ class Hub:
 
     async def run(self) -> None:
         while True:
-            parts, now_s = self._look(), time.time()
+            try:
+                parts, now_s = self._look(), time.time()
+            except Exception:
+                # The tests go on. The pages hear nothing, and so say that they are out of date.
+                log.exception("the line could not be shown")
+                await asyncio.sleep(AFTER_ERROR_S)
+                continue
             if parts != self._parts or not 0 <= now_s - self._seen_s < BEAT_S:
                 self._parts, self._seen_s = parts, now_s
                 for waker in self._wakers:
@@ -40,7 +49,7 @@ class Hub:
             await viewer.close(TRY_LATER)
             return
         self._wakers.add(waker := asyncio.Event())
-        waker.set()
+        self._seen_s = 0.0  # the next look is sent, changed or not
         tasks = [
             asyncio.create_task(self._feed(viewer, waker, allowed)),
             asyncio.create_task(_until_gone(viewer)),

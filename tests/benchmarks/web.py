@@ -165,10 +165,12 @@ def _open_pages(url: str) -> None:
             *("modules", "modules?search=M007919", "modules?search=nowhere"),
             *("modules?outcome=aborted", "modules?recipe=pouch-4s&bin=2", "module?serial=M007919"),
             *("batches", "batch?name=lot-500", "batch?name=largest", "stock"),
-            *("engineering?part=overrides", "engineering?part=model"),
+            "engineering?part=overrides",
         ):
             first, *later = (page.evaluate(_OPEN, place) for _ in range(10))
             print(f"| `{place}` | {first:,.0f} ms | {np.median(later):,.0f} ms |", flush=True)
+        queue_ms = page.evaluate(_OPEN, "engineering?part=model")
+        print(f"The reference queue, which is computed from every result, took {queue_ms:,.0f} ms")
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """Watching the line, and starting and stopping its tests."""
 
 import asyncio
+from dataclasses import replace
 from typing import Literal
 
 from fastapi import APIRouter, WebSocket
 from pydantic import BaseModel, Field
 
 from grading.errors import InputError
+from station.config.steps import PROGRAMS
 from station.records.batches import Batches
 from station.sequence.channel import BusyError
 from station.web.scanner.codes import Code
@@ -21,6 +23,9 @@ MAX_CODE_LENGTH = 512
 class Scan(Body):
     code: str = Field(max_length=MAX_CODE_LENGTH, description="As the scanner typed it.")
     channel: int | None = Field(default=None, ge=1, description="Default: the next free one.")
+    program: str | None = Field(
+        default=None, max_length=255, description="In place of the recipe's own steps."
+    )
     caps_lock: bool = False
 
 
@@ -38,6 +43,7 @@ class RecipeView(BaseModel):
     title: str
     number: int | None
     serial_pattern: str
+    programs: list[str]
 
 
 class Choice(Body):
@@ -72,6 +78,8 @@ async def scan(given: Scan, user: Operator, site: Here) -> Scanned:
         site.settings.scanner,
         caps_lock=given.caps_lock,
     )
+    if given.program:
+        reading = replace(reading, recipe=reading.recipe.running(given.program))
     if await asyncio.to_thread(Batches(site.records.store).is_closed, batch := station.batch):
         raise BusyError(f'batch "{batch}" is closed: open one under Batches, then scan again')
     sent = site.line.scan(reading, user.name, given.channel)
@@ -95,7 +103,10 @@ async def abort(number: int, user: Operator, site: Here) -> None:
 @router.get("/recipes", dependencies=[VIEWER])
 async def recipes(site: Here) -> list[RecipeView]:
     """The module types that the station can be set to."""
-    return [RecipeView.model_validate(vars(one)) for one in site.line.station.recipes.values()]
+    return [
+        RecipeView.model_validate(vars(recipe) | {"programs": [*PROGRAMS | recipe.programs]})
+        for recipe in site.line.station.recipes.values()
+    ]
 
 
 @router.put("/recipe", status_code=204, dependencies=[OPERATOR])

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from grading.errors import InputError
 from station.records import Records
 from station.records.catalogue import LAST_NUMBER, Catalogue, Entry
+from station.records.cycling import CyclingLog
 from station.records.history import history_of
 from station.records.outcomes import Outcome
 from station.records.overrides import Override, Overrides
@@ -22,9 +23,11 @@ from station.web.api.paging import PAGE, Before, Limit, Name, Search, download
 from station.web.errors import NotFoundError
 from station.web.scanner.reading import read_scan
 from station.web.site import ENGINEER, VIEWER, Body, Engineer, Here
+from station.web.views.live import Curve
 from station.web.views.results import Result
 
 router = APIRouter(tags=["Modules"], dependencies=[VIEWER])
+MAX_CURVE_POINTS = 1000
 
 
 class EventView(BaseModel):
@@ -43,6 +46,7 @@ class ModuleView(BaseModel):
     bin: int | None = Field(description="Where it is, which a later verdict does not change.")
     result: Result
     events: list[EventView]
+    runs: list[EventView] = Field(description="Charges and the like, which left its grade alone.")
     grades: list[str] = Field(description="Those of its recipe.")
     override_obstacle: str | None
 
@@ -104,6 +108,16 @@ def module(serial: Name, site: Here) -> ModuleView:
             )
             for event in history.events
         ],
+        runs=[
+            EventView(
+                kind="completed",
+                at_utc=run.finished_utc,
+                operator=run.operator,
+                detail=", ".join(s.step for s in run.measurement.steps if s.within is None),
+                record_id=run.id,
+            )
+            for run in CyclingLog(records.store).completed(serial)
+        ],
         grades=[grade.name for grade in recipe.grades],
         override_obstacle=overriding.obstacle(records, last),
     )
@@ -127,6 +141,13 @@ def result(record_id: str, site: Here) -> Result:
     """One record with its checks, spectrum and fit. Not found until its test has ended."""
     record = _record(site.records, record_id)
     return Result.of(record, site.records.results.recipe_of(record))
+
+
+@router.get("/results/{record_id}/curve")
+def curve(record_id: str, site: Here) -> Curve:
+    """A test's charges and discharges so far, thinned. Empty for a sweep."""
+    points = list(CyclingLog(site.records.store).curve(record_id))
+    return Curve.of(points[:: len(points) // MAX_CURVE_POINTS + 1])
 
 
 @router.get("/module/certificate", response_class=Response)
@@ -171,6 +192,6 @@ def overrides(site: Here, limit: Limit = PAGE) -> list[Override]:
 
 
 def _record(records: Records, record_id: str) -> Record:
-    if not Catalogue(records.store).has(record_id):
+    if (record := Catalogue(records.store).record(record_id)) is None:
         raise NotFoundError(f"there is no record {record_id}")
-    return records.results.get(record_id)
+    return record

@@ -32,7 +32,10 @@ async function request(address, init) {
   if (response.ok) return response;
   if (response.status === 401 && session.user) session.onLost();
   const said = await response.json().catch(() => ({}));
-  throw new Refusal(said.detail ?? `The station refused that (${response.status}).`, response.status);
+  throw new Refusal(
+    said.detail ?? `The station refused that (${response.status}).`,
+    response.status,
+  );
 }
 
 export async function get(path, parameters) {
@@ -72,14 +75,15 @@ export function action(work) {
 
 /** Of one channel, or of all. Every press is sent, whatever became of the one before. */
 export function abort(channel) {
-  send(channel ? `channels/${channel}/abort` : "abort", undefined, { withinMs: 3000 }).catch((error) =>
-    toast(`NOT aborted. ${error.message} Use the emergency stop.`),
+  send(channel ? `channels/${channel}/abort` : "abort", undefined, { withinMs: 3000 }).catch(
+    (error) => toast(`NOT aborted. ${error.message} Use the emergency stop.`),
   );
 }
 
 export function download(label, path, parameters) {
   const address = url(path, parameters);
-  if (parameters.format === "html") return h("a.button", { href: address, target: "_blank" }, label);
+  if (parameters.format === "html")
+    return h("a.button", { href: address, target: "_blank" }, label);
   const save = action(async () => {
     const response = await request(address);
     const [, name] = response.headers.get("Content-Disposition").match(/filename="(.*)"/);
@@ -104,12 +108,26 @@ export function loading(load) {
 }
 
 /** A table with a button for more. `next(rows)` gives the parameters of the following page. */
-export function paged(path, parameters, columns, empty, next = (rows) => ({ before: rows.at(-1).number })) {
+export function paged(
+  path,
+  parameters,
+  columns,
+  empty,
+  next = (rows) => ({ before: rows.at(-1).number }),
+) {
   const [box, rows] = [h(".stack"), []];
   async function more() {
-    const page = await get(path, { ...parameters, limit: PAGE, ...(rows.length ? next(rows) : {}) });
+    const page = await get(path, {
+      ...parameters,
+      limit: PAGE,
+      ...(rows.length ? next(rows) : {}),
+    });
     rows.push(...page);
-    return fill(box, table(columns, rows, empty), page.length === PAGE && button(".more", "Show more", action(more)));
+    return fill(
+      box,
+      table(columns, rows, empty),
+      page.length === PAGE && button(".more", "Show more", action(more)),
+    );
   }
   return loading(more);
 }

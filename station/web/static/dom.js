@@ -8,7 +8,8 @@ function build(element, classes, parts) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (name.startsWith("--")) element.style.setProperty(name, value);
-    else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
+    else if (value !== false && value != null)
+      element.setAttribute(name, value === true ? "" : value);
   }
   return fill(element, parts);
 }
@@ -25,7 +26,9 @@ export function svg(selector, ...parts) {
 }
 
 export function fill(element, ...children) {
-  element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  element.replaceChildren(
+    ...children.flat(Infinity).filter((child) => child != null && child !== false),
+  );
   return element;
 }
 
@@ -64,7 +67,11 @@ export function table(columns, rows, empty = "Nothing here yet.") {
   if (!rows.length) return h("p.empty", empty);
   const kind = (heading) => ({ ">": ".number", "?": ".optional" })[heading[0]] ?? "";
   const head = columns.map(([heading]) => h(`th${kind(heading)}`, heading.replace(/^[>?]/, "")));
-  const line = (row) => h("tr", columns.map(([heading, cell]) => h(`td${kind(heading)}`, cell(row))));
+  const line = (row) =>
+    h(
+      "tr",
+      columns.map(([heading, cell]) => h(`td${kind(heading)}`, cell(row))),
+    );
   return h(".scroll", h("table", h("thead", h("tr", head)), h("tbody", rows.map(line))));
 }
 
@@ -74,7 +81,12 @@ export function href(page, parameters = {}) {
 }
 
 export function tabs(links) {
-  return h(".tabs", links.map(([label, to, current]) => h("a", { href: to, "aria-current": current && "page" }, label)));
+  return h(
+    ".tabs",
+    links.map(([label, to, current]) =>
+      h("a", { href: to, "aria-current": current && "page" }, label),
+    ),
+  );
 }
 
 let toastTimer;

@@ -45,7 +45,8 @@ function route() {
   const entry = allowed.find(([, , pages]) => Object.hasOwn(pages, path));
   const [title, , pages] = entry ?? allowed[0];
   const name = entry ? path : "station";
-  const link = ([label, , own]) => h("a", { href: href(Object.keys(own)[0]), "aria-current": label === title && "page" }, label);
+  const link = ([label, , own]) =>
+    h("a", { href: href(Object.keys(own)[0]), "aria-current": label === title && "page" }, label);
   fill($("nav"), allowed.map(link));
   document.title = `${title} · ${line.station.name} · Regrade`;
   show(name, pages[name], Object.fromEntries(new URLSearchParams(query)));
@@ -64,7 +65,10 @@ function onChange() {
   $("#station-name").textContent = name;
   $("#simulated").hidden = !simulated;
   $("#abort-all").hidden = !may("operator");
-  $("#abort-all").classList.toggle("armed", line.channels.some(({ status }) => WORKING.includes(status.state)));
+  $("#abort-all").classList.toggle(
+    "armed",
+    line.channels.some(({ status }) => WORKING.includes(status.state)),
+  );
   // A station may come back as another, and a list that failed meanwhile should load again.
   const kind = `${simulated} ${channels}`;
   if (kind !== shownFor || (returned && $("main .stack > .banner.bad"))) {
@@ -86,8 +90,13 @@ async function start() {
     return show("sign-in", signIn, start);
   }
   const { name, role, signed_in } = session.user;
-  const signOut = action(() => send("session", undefined, { method: "DELETE" }).then(() => session.onLost()));
-  fill($("#user"), signed_in && [h("span", name, h("small", role)), button(".quiet", "Sign out", signOut)]);
+  const signOut = action(() =>
+    send("session", undefined, { method: "DELETE" }).then(() => session.onLost()),
+  );
+  fill(
+    $("#user"),
+    signed_in && [h("span", name, h("small", role)), button(".quiet", "Sign out", signOut)],
+  );
   const onResult = (result) => document.body.dataset.page === "station" && play(result.outcome);
   stopFeed = follow({ onChange, onResult, onSignedOut: session.onLost });
 }

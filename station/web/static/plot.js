@@ -31,11 +31,16 @@ function draw({ series, xLabel, yLabel, square }, width, height, em) {
   }
   const x = (value) => left + ((value - xs[0]) / (xs[1] - xs[0])) * (right - left);
   const y = (value) => bottom - ((value - ys[0]) / (ys[1] - ys[0])) * (bottom - top);
-  const text = (at, anchor, words) => svg("text", { ...at, "text-anchor": anchor }, String(words).replace(/^-/, "−"));
+  const text = (at, anchor, words) =>
+    svg("text", { ...at, "text-anchor": anchor }, String(words).replace(/^-/, "−"));
   const marks = ({ kind, dots, ...values }) =>
     dots
-      ? values.x.map((value, i) => svg(`circle.${kind}`, { cx: x(value), cy: y(values.y[i]), r: 0.25 * em }))
-      : svg(`polyline.${kind}`, { points: values.x.map((value, i) => `${x(value)},${y(values.y[i])}`).join(" ") });
+      ? values.x.map((value, i) =>
+          svg(`circle.${kind}`, { cx: x(value), cy: y(values.y[i]), r: 0.25 * em }),
+        )
+      : svg(`polyline.${kind}`, {
+          points: values.x.map((value, i) => `${x(value)},${y(values.y[i])}`).join(" "),
+        });
   return svg(
     "svg",
     { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${yLabel} against ${xLabel}` },
@@ -74,8 +79,16 @@ function withFit(points, curve, place) {
 }
 
 export function nyquist(points, curve) {
-  const place = (one) => ({ x: one.z_real_ohm.map((r) => 1000 * r), y: one.z_imag_ohm.map((x) => -1000 * x) });
-  return plot({ series: withFit(points, curve, place), xLabel: "Z′ (mΩ)", yLabel: "−Z″ (mΩ)", square: true });
+  const place = (one) => ({
+    x: one.z_real_ohm.map((r) => 1000 * r),
+    y: one.z_imag_ohm.map((x) => -1000 * x),
+  });
+  return plot({
+    series: withFit(points, curve, place),
+    xLabel: "Z′ (mΩ)",
+    yLabel: "−Z″ (mΩ)",
+    square: true,
+  });
 }
 
 export function bode(points, curve) {
@@ -83,10 +96,20 @@ export function bode(points, curve) {
     x: one.frequency_hz.map(Math.log10),
     y: one.z_real_ohm.map((r, index) => 1000 * Math.hypot(r, one.z_imag_ohm[index])),
   });
-  return plot({ series: withFit(points, curve, place), xLabel: "log₁₀ of frequency (Hz)", yLabel: "|Z| (mΩ)" });
+  return plot({
+    series: withFit(points, curve, place),
+    xLabel: "log₁₀ of frequency (Hz)",
+    yLabel: "|Z| (mΩ)",
+  });
 }
 
 export function overTime(curve, name, yLabel, factor = 1) {
-  const series = [{ kind: name, x: curve.time_s.map((s) => s / 60), y: curve[name].map((value) => value * factor) }];
+  const series = [
+    {
+      kind: name,
+      x: curve.time_s.map((s) => s / 60),
+      y: curve[name].map((value) => value * factor),
+    },
+  ];
   return plot({ series, xLabel: "Time (min)", yLabel });
 }

@@ -3,7 +3,13 @@
 const RISING = ["sine", 660, 880, 1320];
 const LOW = ["sawtooth", 220, 165, 220, 165];
 const LEVEL = ["triangle", 520, 520];
-const TUNES = { graded: RISING, rejected: LOW, station_fault: LOW, refused: ["square", 150] };
+const TUNES = {
+  graded: RISING,
+  completed: RISING,
+  rejected: LOW,
+  station_fault: LOW,
+  refused: ["square", 150],
+};
 const NOTE_S = 0.16;
 let audio;
 

@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from station.config.recipe import Recipe
+from station.records.cycling import CurvePoint
 from station.records.record import Check, Record
 from station.sequence.live import Live, Point
 
@@ -51,7 +52,10 @@ class LiveView(BaseModel):
         bms = seen.bms_at_stop or seen.bms
         temperatures_c = [temperature_c, *(bms.temperatures_c if bms else ())]
         alarms = [f"BMS: {said}." for said in (*bms.alarms, *bms.problems)] if bms else []
-        lamps = _lamps(recipe, bms.cell_voltages_v if bms else (), temperatures_c, (), alarms)
+        cells_v = bms.cell_voltages_v if bms else ()
+        if seen.steps and not seen.bms_at_stop:
+            cells_v = seen.steps[-1].cell_voltages_v
+        lamps = _lamps(recipe, cells_v, temperatures_c, (), alarms)
         at_rest = {"voltage_v": seen.rest_voltage_v, "ocv_v": seen.rest_voltage_v, "soc": seen.soc}
         return cls.model_validate(
             at_rest | lamps | {"flowing": False, "phase": None, "current_a": None}
@@ -65,7 +69,7 @@ class Curve(BaseModel):
     soc: list[float]
 
     @classmethod
-    def of(cls, points: Sequence[Point]) -> Self:
+    def of(cls, points: Sequence[Point | CurvePoint]) -> Self:
         return cls(**{name: [round(getattr(p, name), 4) for p in points] for name in Point._fields})
 
 

@@ -54,7 +54,7 @@ def test_from_scan_to_verdict_by_keyboard_alone(site, page):
 
     page.keyboard.press("Tab")
     page.get_by_role("button", name="Recipe").click()
-    page.locator(".recipes").wait_for()
+    page.locator(".menu:visible").wait_for()
     second.locator(".verdict").click(position={"x": 5, "y": 100}, force=True)
     expect(page.locator("#scan")).to_be_focused()
     page.reload()
@@ -98,6 +98,28 @@ def test_a_rejected_module_says_what_to_do_and_is_known_again(site, page, monkey
     expect(first).to_contain_text("Once rejected as unsafe: Too hot")
     scan(page, "X" * 129)
     expect(page.locator(".notice[data-tone=bad]")).to_contain_text("128 are allowed")
+
+
+def test_a_charge_shows_live_and_leaves_the_grade_alone(site, page, monkeypatch):
+    monkeypatch.setattr("station.web.line.DOUBLE_SCAN_S", 0)
+    site.test("M1", channel=2)
+    first, _ = visit(page, site.url)
+    page.get_by_role("button", name="Program").click()
+    page.get_by_role("button", name="shipping").click()
+    site.pace(5)
+    scan(page, "CHANNEL-1")
+    scan(page, "M1")
+    expect(first.locator(".facts")).to_contain_text("Current")
+    page.get_by_role("link", name="Live").click()
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"Time left\d"))
+    expect(page.locator(".cell .badge.graded")).to_have_count(4 + 1)
+    expect(page.locator("polyline.current_a")).to_have_count(1)
+    site.pace(math.inf)
+    expect(page.locator(".subject .badge")).to_have_text("Done")
+    page.goto(f"{site.url}#/module?serial=M1")
+    expect(page.locator(".verdict")).to_contain_text("Grade A")
+    page.get_by_role("link", name="Completed").click()
+    expect(page.locator("polyline.voltage_v")).to_have_count(1)
 
 
 def test_markup_stays_text_on_every_page(site, page):

@@ -13,9 +13,14 @@ const ANSWER_MS = 5000;
 export function station({ channel }, { leaving }) {
   const only = line.channels[channel - 1] ? Number(channel) : null;
   const numbers = only ? [only] : line.channels.map((_, index) => index + 1);
-  const [notice, target, settings] = [h("p.notice", { role: "status" }), h(".target"), h(".settings")];
+  const [notice, target, settings] = [
+    h("p.notice", { role: "status" }),
+    h(".target"),
+    h(".settings"),
+  ];
   const samples = h(".samples");
   let picked = only;
+  let program = null; // never remembered: a screen that is opened anew grades
 
   const next = () => picked ?? line.station.next_channel;
   const tell = (tone, text) => (fill(notice, text).dataset.tone = tone);
@@ -30,13 +35,27 @@ export function station({ channel }, { leaving }) {
     const label = code.trim().match(CHANNEL_LABEL);
     if (label) return pick(Number(label[1]));
     try {
-      const reply = await send("scans", { code, channel: picked, caps_lock: capsLock }, { withinMs: ANSWER_MS });
+      const reply = await send(
+        "scans",
+        { code, channel: picked, program, caps_lock: capsLock },
+        { withinMs: ANSWER_MS },
+      );
       const { serial } = reply.code;
-      if (reply.action === "ignored") return tell("plain", `Double scan ignored: ${serial} is on channel ${reply.channel}.`);
+      if (reply.action === "ignored")
+        return tell("plain", `Double scan ignored: ${serial} is on channel ${reply.channel}.`);
       picked = only;
-      tell(reply.notes.length ? "warn" : "plain", [`${serial} started on channel ${reply.channel} as ${reply.recipe}.`, ...reply.notes].join(" "));
+      tell(
+        reply.notes.length ? "warn" : "plain",
+        [
+          `${serial} started on channel ${reply.channel} as ${reply.recipe}${program ? `, program ${program}` : ""}.`,
+          ...reply.notes,
+        ].join(" "),
+      );
     } catch (error) {
-      tell("bad", error.status ? error.message : `${error.message} Look at the channel, then scan again.`);
+      tell(
+        "bad",
+        error.status ? error.message : `${error.message} Look at the channel, then scan again.`,
+      );
       play("refused");
     }
   }
@@ -44,31 +63,86 @@ export function station({ channel }, { leaving }) {
   const step = (by) => pick(numbers.at((numbers.indexOf(next()) + by) % numbers.length));
   const box = may("operator") && scanBox({ scan, step, stop: () => abort(only) }, leaving);
   const tiles = numbers.map((number) => tile(number, () => box && pick(number)));
-  const recipes = recipeMenu();
-  const paintTarget = painter(target, (number) => (number ? [h("small", "Next scan"), `Channel ${number}`] : [h("small", "Next scan"), "None free"]));
-  const paintSettings = painter(settings, (recipe, batch, silent) => [
+  const recipes = menu(async () => {
+    const choice = ({ name, title }) => [
+      name,
+      title,
+      name === line.station.recipe,
+      () => send("recipe", { name }, { method: "PUT" }),
+    ];
+    return (await get("recipes")).map(choice);
+  });
+  const programs = menu(async () => {
+    const { programs } = (await get("recipes")).find(({ name }) => name === line.station.recipe);
+    const choice = (name) => [
+      name ?? "Grade",
+      name ? "For the scans on this screen" : "The recipe's own steps",
+      name === program,
+      () => ((program = name), update()),
+    ];
+    return [null, ...programs].map(choice);
+  });
+  const paintTarget = painter(target, (number) =>
+    number
+      ? [h("small", "Next scan"), `Channel ${number}`]
+      : [h("small", "Next scan"), "None free"],
+  );
+  const paintSettings = painter(settings, (recipe, batch, silent, chosen) => [
     button(".setting", [h("small", "Recipe"), recipe], recipes.toggle, { disabled: !box }),
+    box &&
+      button(
+        chosen ? ".setting.unusual" : ".setting",
+        [h("small", "Program"), chosen ?? "Grade"],
+        programs.toggle,
+      ),
     h("a.button.setting", { href: href("batches") }, h("small", "Batch"), batch),
-    button(".setting.sound", [h("small", "Sound"), silent ? "Off" : "On"], () => (toggleSound(), update())),
+    button(
+      ".setting.sound",
+      [h("small", "Sound"), silent ? "Off" : "On"],
+      () => (toggleSound(), update()),
+    ),
   ]);
 
   function update() {
     paintTarget(next());
-    paintSettings(line.station.recipe, line.station.batch, muted());
+    paintSettings(line.station.recipe, line.station.batch, muted(), program);
     for (const one of tiles) one.update(box && numbers.length > 1 ? next() : null);
   }
 
   if (box) {
-    tell("plain", numbers.length > 1 ? "Enter starts the test. ← → choose the channel. Esc aborts all." : "Enter starts the test. Esc aborts it.");
-    get("samples").then((list) => fill(samples, list.length > 0 && [h("small", "Try a module"), list.map(sample)]), () => {});
+    tell(
+      "plain",
+      numbers.length > 1
+        ? "Enter starts the test. ← → choose the channel. Esc aborts all."
+        : "Enter starts the test. Esc aborts it.",
+    );
+    get("samples").then(
+      (list) => fill(samples, list.length > 0 && [h("small", "Try a module"), list.map(sample)]),
+      () => {},
+    );
   }
   function sample({ prefix, title }) {
-    return button(".chip", title, () => scan(prefix + String(Math.floor(1e5 * Math.random())).padStart(5, "0")));
+    return button(".chip", title, () =>
+      scan(prefix + String(Math.floor(1e5 * Math.random())).padStart(5, "0")),
+    );
   }
 
-  const entry = box ? h(".entry", box, numbers.length > 1 && target) : h("p.watching", "You are watching. Scanning needs the operator role.");
-  const grid = h(".channels", { "--count": numbers.length }, tiles.map((one) => one.element));
-  return { content: [h(".scan", entry, settings, recipes.element), h(".under-scan", notice, samples), grid], update };
+  const entry = box
+    ? h(".entry", box, numbers.length > 1 && target)
+    : h("p.watching", "You are watching. Scanning needs the operator role.");
+  const grid = h(
+    ".channels",
+    { "--count": numbers.length },
+    tiles.map((one) => one.element),
+  );
+  return {
+    content: [
+      h(".scan", entry, settings, recipes.element, programs.element),
+      h(".under-scan", notice, samples),
+      grid,
+    ],
+    update,
+  };
 }
 
 function scanBox({ scan, step, stop }, signal) {
@@ -85,34 +159,55 @@ function scanBox({ scan, step, stop }, signal) {
   function onKey(event) {
     const { key, code, ctrlKey, altKey } = event;
     box.focus({ preventScroll: true });
+    closeMenus();
     // Scanners end a code with Enter, Tab, or a line feed, which as Ctrl+J would open the downloads.
     if (key === "Enter" || key === "Tab" || (ctrlKey && (code === "KeyJ" || code === "KeyM"))) {
       const typed = box.value;
       box.value = "";
       if (typed.trim()) scan(typed, event.getModifierState("CapsLock"));
-    } else if (ctrlKey && !altKey && (code === "BracketRight" || key === "]")) box.value += SEPARATOR;
+    } else if (ctrlKey && !altKey && (code === "BracketRight" || key === "]"))
+      box.value += SEPARATOR;
     else if (key === "Escape") {
       box.value = "";
       if (!event.repeat) stop();
-    } else if (!box.value && !altKey && (key === "ArrowLeft" || key === "ArrowRight")) step(key === "ArrowLeft" ? -1 : 1);
+    } else if (!box.value && !altKey && (key === "ArrowLeft" || key === "ArrowRight"))
+      step(key === "ArrowLeft" ? -1 : 1);
     else return;
     event.preventDefault();
   }
   addEventListener("keydown", onKey, { signal });
-  addEventListener("mousedown", (event) => event.target === box || event.preventDefault(), { signal });
+  addEventListener("mousedown", (event) => event.target === box || event.preventDefault(), {
+    signal,
+  });
   // On a phone the box must let go, or its keyboard could never be put away.
-  if (matchMedia("(hover: hover)").matches) box.addEventListener("blur", () => setTimeout(() => box.focus({ preventScroll: true })));
+  if (matchMedia("(hover: hover)").matches)
+    box.addEventListener("blur", () => setTimeout(() => box.focus({ preventScroll: true })));
   return box;
 }
 
-/** Buttons, as a scanner would type into an open <select> and change the recipe. */
-function recipeMenu() {
-  const element = h(".recipes", { hidden: true });
-  const choose = (name) => action(() => send("recipe", { name }, { method: "PUT" }).then(() => (element.hidden = true)));
-  const choice = ({ name, title }) => button("", [h("b", name), h("small", title)], choose(name), { "aria-pressed": String(name === line.station.recipe) });
+/**
+ * Buttons, as a scanner would type into an open <select>.
+ * A choice is [name, note, chosen, choose].
+ */
+function menu(choices) {
+  const element = h(".menu", { hidden: true });
+  const item = ([name, note, chosen, choose]) => {
+    const chooseAndClose = action(async () => {
+      await choose();
+      closeMenus();
+    });
+    return button("", [h("b", name), h("small", note)], chooseAndClose, {
+      "aria-pressed": String(chosen),
+    });
+  };
   const toggle = action(async () => {
-    if (element.hidden) fill(element, (await get("recipes")).map(choice));
-    element.hidden = !element.hidden;
+    const opening = element.hidden;
+    closeMenus();
+    if (opening) fill(element, (await choices()).map(item)).hidden = false;
   });
   return { element, toggle };
+}
+
+function closeMenus() {
+  for (const element of document.querySelectorAll(".menu")) element.hidden = true;
 }

@@ -16,7 +16,13 @@ const STRING_COLUMNS = [
 
 export function stock(_, { reload }) {
   const finish = (row, step, question) =>
-    button("", sentence(step), action(async () => confirm(question) && (await send(`packs/${row.number}/${step}`), reload())));
+    button(
+      "",
+      sentence(step),
+      action(
+        async () => confirm(question) && (await send(`packs/${row.number}/${step}`), reload()),
+      ),
+    );
   const steps = (row) => [
     finish(row, "release", `Give the modules of pack ${row.number} back to stock?`),
     finish(row, "ship", `Ship pack ${row.number}? This cannot be undone.`),
@@ -33,8 +39,12 @@ export function stock(_, { reload }) {
   async function restock() {
     const bins = await get("bins");
     const recipes = [...new Set(bins.map((bin) => bin.recipe))];
-    const shelf = (recipe) => card(recipe, h(".bins", bins.filter((bin) => bin.recipe === recipe).map(binCard)));
-    fill(shelves, recipes.length ? recipes.map(shelf) : card(null, h("p.empty", "No module is in a bin yet.")));
+    const shelf = (recipe) =>
+      card(recipe, h(".bins", bins.filter((bin) => bin.recipe === recipe).map(binCard)));
+    fill(
+      shelves,
+      recipes.length ? recipes.map(shelf) : card(null, h("p.empty", "No module is in a bin yet.")),
+    );
     fill(packs, paged("packs", {}, columns, "No pack has been reserved."));
     return recipes;
   }
@@ -47,12 +57,17 @@ export function stock(_, { reload }) {
 }
 
 function binCard(bin) {
-  const range = (low, high, unit) => (low === NONE ? null : h("small", `${low} to ${high} ${unit}`));
+  const range = (low, high, unit) =>
+    low === NONE ? null : h("small", `${low} to ${high} ${unit}`);
   const rejected = bin.grades.includes("rejected");
   return h(
     `a.shelf.${rejected ? "rejected" : "graded"}`,
     { href: href("modules", { recipe: bin.recipe, bin: bin.bin }) },
-    h("span", h("b", `Bin ${bin.bin}`), bin.grades.map((grade) => h("span.tag", sentence(grade)))),
+    h(
+      "span",
+      h("b", `Bin ${bin.bin}`),
+      bin.grades.map((grade) => h("span.tag", sentence(grade))),
+    ),
     h("strong", bin.modules.toLocaleString("en")),
     h("span", rejected ? "not for packs" : `${bin.available} free, ${bin.reserved} reserved`),
     bin.provisional > 0 && h("small", `${bin.provisional} provisional`),
@@ -72,12 +87,24 @@ function matching(recipes, restock) {
     max_resistance_spread_percent: ["Ω spread %", limit()],
     max_voltage_spread_v: ["Spread V", limit()],
   };
-  const recipe = h("select", options(recipes.map((name) => [name, name]), line.station.recipe));
+  const recipe = h(
+    "select",
+    options(
+      recipes.map((name) => [name, name]),
+      line.station.recipe,
+    ),
+  );
   const answer = h(".stack");
   const onsubmit = action(async () => {
-    const given = Object.entries(inputs).map(([name, [, input]]) => [name, input.value ? input.valueAsNumber : null]);
+    const given = Object.entries(inputs).map(([name, [, input]]) => [
+      name,
+      input.value ? input.valueAsNumber : null,
+    ]);
     const wanted = { recipe: recipe.value, ...Object.fromEntries(given) };
-    await send("matches", wanted).then((found) => show(wanted, found), (error) => fill(answer, h("p.banner.warn", error.message)));
+    await send("matches", wanted).then(
+      (found) => show(wanted, found),
+      (error) => fill(answer, h("p.banner.warn", error.message)),
+    );
   });
 
   function show(wanted, { picking, unused, digest, packs }) {
@@ -86,16 +113,33 @@ function matching(recipes, restock) {
       show(wanted, await send("packs", { wanted, digest, note: note.value.trim() || null }));
       await restock();
     });
-    const offer = h("form.row.no-print", { onsubmit: reserve }, field("Order or customer", note), h("button.primary", `Reserve ${counted(picking.strings.length, "pack")}`));
+    const offer = h(
+      "form.row.no-print",
+      { onsubmit: reserve },
+      field("Order or customer", note),
+      h("button.primary", `Reserve ${counted(picking.strings.length, "pack")}`),
+    );
     fill(
       answer,
       packs.length ? h("p.banner.good", `Reserved: ${counted(packs.length, "pack")}.`) : offer,
       pickList(picking, packs.length ? "Pack" : "String"),
-      Object.entries(unused).map(([why, count]) => h("p.quiet", `Unused, ${why}: ${counted(count, "module")}.`)),
+      Object.entries(unused).map(([why, count]) =>
+        h("p.quiet", `Unused, ${why}: ${counted(count, "module")}.`),
+      ),
     );
   }
   const fields = Object.values(inputs).map(([label, input]) => field(label, input));
-  return card("Match strings", h("form.row.no-print", { onsubmit }, field("Type", recipe), fields, h("button.primary", "Match")), answer);
+  return card(
+    "Match strings",
+    h(
+      "form.row.no-print",
+      { onsubmit },
+      field("Type", recipe),
+      fields,
+      h("button.primary", "Match"),
+    ),
+    answer,
+  );
 }
 
 function pickList({ strings, pick_list }, unit) {
@@ -110,7 +154,11 @@ function pickList({ strings, pick_list }, unit) {
   ];
   return [
     table([[`>${unit}`, (row) => row.number], ...STRING_COLUMNS], strings),
-    h(".title", h("h2", line.station.simulated ? "Pick list (simulated)" : "Pick list"), button(".no-print", "Print", () => print())),
+    h(
+      ".title",
+      h("h2", line.station.simulated ? "Pick list (simulated)" : "Pick list"),
+      button(".no-print", "Print", () => print()),
+    ),
     h("p.quiet", "Position 3.2 is the second module of the third group from the negative end."),
     table(picks, pick_list),
   ];

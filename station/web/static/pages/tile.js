@@ -7,32 +7,73 @@ import { duration, fixed, milliohm, moment, sentence } from "../format.js";
 import { nyquist, overTime } from "../plot.js";
 import { health, parameters, verdict, words } from "../verdict.js";
 
-const STEPS = { "": "Starting", preparation: "Preparing", bms: "Reading the BMS", sweep: "Measuring", rest: "Resting", assessment: "Grading" };
+const STEPS = {
+  "": "Starting",
+  preparation: "Preparing",
+  bms: "Reading the BMS",
+  sweep: "Measuring",
+  rest: "Resting",
+  assessment: "Grading",
+};
 const STAYS = ["retest", "aborted", "station_fault"];
-const HUNG = "The channel has stopped answering. Press the emergency stop, then restart the station.";
+const HUNG =
+  "The channel has stopped answering. Press the emergency stop, then restart the station.";
 const PROCEDURES = { calibration: "Calibration", check: "Daily check" };
 
 export const stepName = (step) => STEPS[step] ?? sentence(step);
-export const begin = (number, procedure) => action(() => send(`channels/${number}/calibration`, { procedure }));
+export const begin = (number, procedure) =>
+  action(() => send(`channels/${number}/calibration`, { procedure }));
 export const reset = (number) => action(() => send(`channels/${number}/reset`));
 
 export function tile(number, onPick) {
-  const [title, stage, advice, facts, chart, fit] = ["header", ".stage", ".advice", ".facts", ".chart", ".fit"].map((kind) => h(kind));
-  const stop = button(".abort.armed", "Abort", (event) => (event.stopPropagation(), abort(number)), { "aria-label": `Abort channel ${number}` });
+  const [title, stage, advice, facts, chart, fit] = [
+    "header",
+    ".stage",
+    ".advice",
+    ".facts",
+    ".chart",
+    ".fit",
+  ].map((kind) => h(kind));
+  const stop = button(
+    ".abort.armed",
+    "Abort",
+    (event) => (event.stopPropagation(), abort(number)),
+    { "aria-label": `Abort channel ${number}` },
+  );
   const [main, side] = [h(".main", stage, advice), h(".side", facts, chart, fit)];
-  const element = h("section.tile", { id: `channel-${number}`, onclick: onPick }, title, h(".body", main, side), stop);
+  const element = h(
+    "section.tile",
+    { id: `channel-${number}`, onclick: onPick },
+    title,
+    h(".body", main, side),
+    stop,
+  );
   stage.setAttribute("aria-live", "polite");
 
   const paintTitle = painter(title, (serial, recipe, controller, isNext) => [
     h("b.channel", number),
-    h("div", h("span.code.serial", serial ?? "No module"), h("small", recipe ?? `Channel ${number}`)),
+    h(
+      "div",
+      h("span.code.serial", serial ?? "No module"),
+      h("small", recipe ?? `Channel ${number}`),
+    ),
     controller === "PLC" && h("span.tag", "PLC"),
     isNext && h("span.tag.next", "Next"),
   ]);
-  const paintStage = painter(stage, (key, result) => staged(line.channels[number - 1].status, result));
-  const paintAdvice = painter(advice, (key, result, earlier) => advised(line.channels[number - 1].status, result, earlier));
-  const paintFacts = painter(facts, (result, live) => (result ? measured(result) : live && flowing(live)));
-  const paintChart = painter(chart, (points, fitted, curve) => (points ? nyquist(points, fitted) : curve?.time_s.length > 1 && overTime(curve, "voltage_v", "Voltage (V)")));
+  const paintStage = painter(stage, (key, result) =>
+    staged(line.channels[number - 1].status, result),
+  );
+  const paintAdvice = painter(advice, (key, result, earlier) =>
+    advised(line.channels[number - 1].status, result, earlier),
+  );
+  const paintFacts = painter(facts, (result, live) =>
+    result ? measured(result) : live && flowing(live),
+  );
+  const paintChart = painter(chart, (points, fitted, curve) =>
+    points
+      ? nyquist(points, fitted)
+      : curve?.time_s.length > 1 && overTime(curve, "voltage_v", "Voltage (V)"),
+  );
   const paintFit = painter(fit, (found) => found && parameters(found, true));
 
   function update(next) {
@@ -44,26 +85,38 @@ export function tile(number, onPick) {
     element.style.setProperty("--progress", status.progress);
     stop.hidden = !may("operator") || ["idle", "fault"].includes(status.state);
     paintTitle(status.serial, status.recipe, status.controller, next === number);
-    paintStage(`${key} ${status.step} ${status.time_left_s} ${Math.floor(100 * status.progress)}`, result);
+    paintStage(
+      `${key} ${status.step} ${status.time_left_s} ${Math.floor(100 * status.progress)}`,
+      result,
+    );
     paintAdvice(key, result, status.service ? null : earlier);
     paintFacts(result, live?.flowing ? live : null);
-    paintChart(live?.flowing ? null : (result?.spectrum ?? points), result?.fit?.curve, curve);
+    const spectrum = live?.flowing ? null : (result?.spectrum ?? points);
+    paintChart(spectrum, result?.fit?.curve, spectrum ? null : curve);
     paintFit(result?.fit);
   }
   return { element, update };
 }
 
 function staged({ state, step, progress, time_left_s, service }, result) {
-  const busy = (what, figure) => h(".working", h("strong", what), h("b", figure), h(".bar", h("i")));
+  const busy = (what, figure) =>
+    h(".working", h("strong", what), h("b", figure), h(".bar", h("i")));
   const percent = `${Math.floor(100 * progress)} %`;
   if (state === "hung") return verdict({ outcome: "station_fault", headline: "Not answering" });
-  if (state === "fault") return verdict({ outcome: "station_fault", headline: "Not known to be safe" });
+  if (state === "fault")
+    return verdict({ outcome: "station_fault", headline: "Not known to be safe" });
   if (state === "aborting") return busy("Aborting", "Making safe");
-  if (service?.passed === false) return verdict({ outcome: "station_fault", headline: `${PROCEDURES[service.procedure]} failed` });
-  if (service?.passed) return h(".ready", h("strong", "Ready"), `${PROCEDURES[service.procedure]} passed`);
+  if (service?.passed === false)
+    return verdict({
+      outcome: "station_fault",
+      headline: `${PROCEDURES[service.procedure]} failed`,
+    });
+  if (service?.passed)
+    return h(".ready", h("strong", "Ready"), `${PROCEDURES[service.procedure]} passed`);
   if (service) return busy(PROCEDURES[service.procedure], service.waiting ? "Waiting" : percent);
   if (result) return verdict(result);
-  if (state === "testing") return busy(stepName(step), time_left_s == null ? percent : `${duration(time_left_s)} left`);
+  if (state === "testing")
+    return busy(stepName(step), time_left_s == null ? percent : `${duration(time_left_s)} left`);
   return h(".ready", h("strong", "Ready"), "Clamp a module and scan it");
 }
 
@@ -75,12 +128,21 @@ function advised(status, result, earlier) {
     return [h("p", isolate), may("engineer") && button(".primary", "Reset", reset(number))];
   }
   if (service) return serviceStep(number, service);
-  const again = result && STAYS.includes(result.outcome) && controller !== "PLC" && line.channels.length > 1;
+  const again =
+    result && STAYS.includes(result.outcome) && controller !== "PLC" && line.channels.length > 1;
   return [
-    earlier?.unsafe && h("p.banner.bad", `Once rejected as unsafe: ${earlier.unsafe}. Keep it apart, and ask an engineer.`),
+    earlier?.unsafe &&
+      h(
+        "p.banner.bad",
+        `Once rejected as unsafe: ${earlier.unsafe}. Keep it apart, and ask an engineer.`,
+      ),
     result && h("p.message", result.message),
-    result?.reason === "not_checked" && may("operator") && button(".primary", "Start the daily check", begin(number, "check")),
-    result?.reason === "not_calibrated" && may("engineer") && button(".primary", "Calibrate", begin(number, "calibration")),
+    result?.reason === "not_checked" &&
+      may("operator") &&
+      button(".primary", "Start the daily check", begin(number, "check")),
+    result?.reason === "not_calibrated" &&
+      may("engineer") &&
+      button(".primary", "Calibrate", begin(number, "calibration")),
     again && h("p.quiet", `Scanned again, it is tested on channel ${number}.`),
     earlier && h("p.earlier", `Earlier: ${summary(earlier)}, ${moment(earlier.finished_utc)}`),
   ];
@@ -92,23 +154,33 @@ export function serviceStep(number, { procedure, part, part_shown, waiting, pass
   if (!waiting) return h("p", part ? `Measuring the ${part}…` : "Starting…");
   const confirm = action(() => send(`channels/${number}/calibration/part`, { part }));
   const allowed = may(procedure === "check" ? "operator" : "engineer");
-  return [h("p", `Put the ${part} (${part_shown}) in the clamp and close the door.`), allowed && button(".primary", `Measure the ${part}`, confirm)];
+  return [
+    h("p", `Put the ${part} (${part_shown}) in the clamp and close the door.`),
+    allowed && button(".primary", `Measure the ${part}`, confirm),
+  ];
 }
 
 function summary(earlier) {
   const soh = earlier.soh_percent != null && `SOH ${fixed(earlier.soh_percent, 1, "%")}`;
-  return [...new Set([words(earlier), earlier.headline, soh, earlier.provisional && "provisional"])].filter(Boolean).join(", ");
+  return [...new Set([words(earlier), earlier.headline, soh, earlier.provisional && "provisional"])]
+    .filter(Boolean)
+    .join(", ");
 }
 
 function measured(result) {
   if (result.rest_voltage_v == null) return null;
   return [
     result.soh_percent != null && figure("SOH", ...health(result)),
-    result.resistance_ohm != null && figure("Resistance", milliohm(result.resistance_ohm), "at 1 Hz"),
+    result.resistance_ohm != null &&
+      figure("Resistance", milliohm(result.resistance_ohm), "at 1 Hz"),
     figure("Voltage", fixed(result.rest_voltage_v, 2, "V"), fixed(result.temperature_c, 1, "°C")),
   ];
 }
 
 function flowing(live) {
-  return [figure("Voltage", fixed(live.voltage_v, 2, "V")), figure("Current", fixed(live.current_a, 1, "A")), figure("SOC", fixed(live.soc, 0, "%", 100))];
+  return [
+    figure("Voltage", fixed(live.voltage_v, 2, "V")),
+    figure("Current", fixed(live.current_a, 1, "A")),
+    figure("SOC", fixed(live.soc, 0, "%", 100)),
+  ];
 }
