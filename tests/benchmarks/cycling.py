@@ -16,7 +16,7 @@ from tests.station.cycling.trials import trials
 
 TYPES = ("pouch-4s", "nissan-leaf-gen1", "bmw-i3-94ah", "tesla-model-s", "lfp-rack-16s")
 SOH_PERCENT = (55, 70, 85, 100)
-TRIALS = 100
+TRIALS = 200
 
 
 def span(values):

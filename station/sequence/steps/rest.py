@@ -13,7 +13,7 @@ def rest(cycler: Cycler, phase: Phase, settings: Rest) -> None:
 
 def wait(cycler: Cycler, phase: Phase, seconds: float) -> None:
     end_s = phase.elapsed_s + seconds
-    while (left_s := end_s - phase.elapsed_s) > 0:
+    while (left_s := end_s - phase.elapsed_s) > 1e-6:
         phase.left_s = left_s
         cycler.tick(left_s)
     phase.left_s = None
