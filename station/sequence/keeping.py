@@ -9,6 +9,8 @@ from station.records.cycling import CyclingLog
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Record
 from station.records.steps import StepResult
+from station.sequence.finishing import finished
+from station.sequence.shelving import shelved
 
 SOURCE = "the station's reference test"
 
@@ -29,15 +31,21 @@ def reference_capacity_ah(record: Record) -> float | None:
     return measured_capacity_ah(record.measurement.steps) if ended else None
 
 
-def keep(records: Records, record: Record, recipe: Recipe) -> None:
-    """Store a finished test, and give the SOH model its capacity to learn from."""
-    completed = record.outcome is Outcome.COMPLETED
+def keep(records: Records, record: Record, recipe: Recipe) -> Record:
+    """Store a test, and give the SOH model its capacity to learn from. Gives it as stored."""
+    capacity_ah, completed = reference_capacity_ah(record), record.outcome is Outcome.COMPLETED
     if completed:
         CyclingLog(records.store).complete(record)
     else:
+        if capacity_ah:  # no audit is due, and no earlier capacity outranks this one
+            found = shelved(records, recipe, record.measurement.spectrum, record.assessment)
+            record = record.model_copy(update={"assessment": found})
+        else:
+            record = finished(record, recipe, records)
         records.results.add(record, recipe)
-    if capacity_ah := reference_capacity_ah(record):
+    if capacity_ah:
         capacity = Capacity.after(record, capacity_ah, SOURCE)
         # With no sweep of its own, it is paired with the module's nearest in time.
         paired = capacity.model_copy(update={"record_id": None}) if completed else capacity
         Capacities(records.store).add(paired)
+    return record

@@ -19,9 +19,8 @@ from station.sequence.cycling.cycler import Cycler, OnLive
 from station.sequence.cycling.history import history_of
 from station.sequence.cycling.journal import Journal
 from station.sequence.guard import Guard, as_stop
-from station.sequence.keeping import keep, measured_capacity_ah, reference_capacity_ah
+from station.sequence.keeping import keep, measured_capacity_ah
 from station.sequence.latch import Latch
-from station.sequence.learning.audits import with_notices
 from station.sequence.request import Request
 from station.sequence.run import OnProgress, Run
 from station.sequence.steps import carry_out, prepare_step
@@ -65,9 +64,7 @@ class Runner:
                 "test_time_s": clock.monotonic_s() - started_s,
             }
             finished = record.model_copy(update=found | times)
-            if reference_capacity_ah(finished) is None:
-                finished = with_notices(finished, recipe, self._records)
-            keep(self._records, finished, recipe)
+            finished = keep(self._records, finished, recipe)
         except StorageError as error:
             log.error("the test of %s was not stored: %s", request.serial, error)
             unstored = stopped(Stop(Reason.STORAGE, str(error)), recipe)
