@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import sqlite3
 import subprocess
 import sys
@@ -117,6 +118,25 @@ def test_a_restore_sets_aside_all_that_it_replaces(regrade, backup):
     assert (DATA / "notes.txt").exists()
     assert not (DATA / "recipes" / "new.toml").exists()
     assert serials() == ["R1"]
+
+    undo = regrade("backup", "undo", "--data", ran.json["set_aside"], "--json").json["backup"]
+    assert regrade("restore", undo).status == 0
+    assert (serials(), (DATA / "recipes" / "new.toml").exists()) == (["R1", "R2"], True)
+
+
+@pytest.mark.parametrize("lost", [False, True])
+def test_the_log_that_a_crash_left_beside_a_database_goes_aside_with_it(regrade, backup, lost):
+    with opened() as records:
+        put(records, "R3")
+        shutil.copytree(DATA, crashed := Path("crashed"), ignore=shutil.ignore_patterns("*-shm"))
+    if lost:
+        (crashed / "records.db").unlink()
+    aside = Path(regrade("restore", backup, "--data", crashed, "--json").json["set_aside"])
+    assert serials(data=crashed) == ["R1"]
+    if lost:
+        assert (aside / "records.db-wal").stat().st_size
+    else:
+        assert serials(data=aside) == ["R1", "R2", "R3"]
 
 
 def test_a_restore_does_not_take_a_fixture_back_in_time(regrade, backup):
