@@ -119,9 +119,9 @@ def simulated_bench(
         analyser,
         insulation,
         bms,
-        supply=supply and SupplyStandIn(rig, supply.watchdog_s),
-        bypass=fixture.bypass and BypassStandIn(rig),
-        equaliser=fixture.equaliser and EqualiserStandIn(rig, fixture.equaliser),
+        supply=SupplyStandIn(rig, supply.watchdog_s) if supply else None,
+        bypass=BypassStandIn(rig) if fixture.bypass else None,
+        equaliser=EqualiserStandIn(rig, fixture.equaliser) if fixture.equaliser else None,
         pace=SkippingPace(rig, clock, supply.longest_tick_s if supply else power.LONGEST_TICK_S),
     )
     return bench, RigLoader(rig)

@@ -222,7 +222,7 @@ class Recipe(File):
     def running(self, program: str) -> "Recipe":
         """The same module type with other steps: a program's, or those named between commas."""
         programs: dict[str, Sequence[Any]] = {**PROGRAMS, **self.programs}
-        steps = []
+        steps: list[Any] = []
         for name in map(str.strip, program.split(",")):
             if name not in (*programs, *STEP_NAMES):
                 raise InputError(

@@ -94,7 +94,7 @@ class Module:
         return float(above_ah.min() + below_ah.min())
 
     def cell_ocv_v(self, soc: FloatArray) -> FloatArray:
-        return np.interp(soc, self._grid, self._long_table_v)
+        return np.asarray(np.interp(soc, self._grid, self._long_table_v))
 
     def drop_v(self, current_a: float, term_a: FloatArray) -> FloatArray:
         """What each cell shows on top of its OCV."""

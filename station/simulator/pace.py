@@ -47,7 +47,8 @@ class SkippingPace:
     def _uneventful_s(self, most_s: float, band_v: tuple[float, float]) -> float:
         power = self._rig.power
         start = power.ahead(TICK_S)
-        watched = np.flatnonzero(power.module.in_string) if power.module else []
+        assert power.module, "only a mounted module has a future"
+        watched = np.flatnonzero(power.module.in_string)
         start_v = start.cell_v[watched].tolist()
         high_v, low_v = max(band_v[1], *start_v) + BEYOND_V, min(band_v[0], *start_v) - BEYOND_V
         if start.current_a and not band_v[0] < min(start_v) <= max(start_v) < band_v[1]:

@@ -186,7 +186,8 @@ class Cycler:
             voltage_v, current_a = bench.analyser.rest_voltage().mean_v, 0.0
             state = self.guard.check(voltage_v)
         assert state.temperature_c is not None, "the guard stops a test that has no temperature"
-        temperature_c, cells = state.temperature_c, Cells(*[voltage_v / self.cells] * 2)
+        mean_v = voltage_v / self.cells
+        temperature_c, cells = state.temperature_c, Cells(mean_v, mean_v)
         if self.watches_cells and bench.bms:
             reading = bench.bms.read()
             cells = cells_of(reading, self.recipe.module.series, self.bypassed)
