@@ -44,9 +44,10 @@ class Servicing:
     """Keeps its channel from the PLC while it works. Call it from one thread."""
 
     def __init__(self, post: Post, records: Records) -> None:
-        self.progress: Progress | None = None
+        self._progress: Progress | None = None
         self.busy = False
         self._post = post
+        self._after = post.request
         self._records = records
         self._answered = threading.Event()
         self._cancelled = False
@@ -60,13 +61,18 @@ class Servicing:
             self.abort("the station was shut down")
         self._thread.shutdown()
 
+    @property
+    def progress(self) -> Progress | None:
+        """Of the procedure in hand, or of the last one until a test starts."""
+        return self._progress if self._post.request is self._after else None
+
     def examine(self, folder: Folder) -> Future[list[Finding]]:
         self._take()
         return self._run(lambda: examine(folder, self._post.channel.bench, self._records))
 
     def begin(self, procedure: Procedure, operator: str) -> None:
         self._take()
-        self.progress = Progress(procedure)
+        self._progress, self._after = Progress(procedure), self._post.request
         self._run(lambda: self._follow(procedure, operator))
 
     def confirm(self, part: str) -> None:
@@ -74,7 +80,7 @@ class Servicing:
         now = self.progress
         if not (now and now.waiting and now.part and now.part.name == part):
             raise InputError(f"channel {self._post.number} is not waiting for the {part}")
-        self.progress = replace(now, waiting=False)
+        self._progress = replace(now, waiting=False)
         self._answered.set()
 
     def abort(self, why: str) -> None:
@@ -118,11 +124,11 @@ class Servicing:
             log.exception("the %s of channel %d failed", procedure, self._post.number)
             problem = Reason.SOFTWARE.message()
         message = problem or "Take the part out. The channel is ready to grade."
-        self.progress = Progress(procedure, passed=problem is None, message=message)
+        self._progress = Progress(procedure, passed=problem is None, message=message)
 
     def _measure(self, procedure: Procedure, part: Part) -> Spectrum:
         self._answered.clear()
-        self.progress = Progress(procedure, part, waiting=True)
+        self._progress = Progress(procedure, part, waiting=True)
         if self._cancelled or not self._answered.wait(PART_WITHIN_S) or self._cancelled:
             raise InputError(f"It was given up before the {part.name} was measured.")
         if self._post.load_part:

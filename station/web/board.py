@@ -88,6 +88,8 @@ class _Panel:
 
     def view(self) -> ChannelView:
         now = self._post.channel.snapshot
+        if self._servicing.progress and now.serial:  # that module has made room for a part
+            now = Snapshot(fault=now.fault)
         if now.serial or self._servicing.progress:
             self._restored = None
         tested = now.result or self._restored
@@ -109,7 +111,7 @@ class _Panel:
                 now.live,
                 tested,
             ),
-            curve=self._paced_curve(now),
+            curve=self._paced_curve(now) if serial else None,
         )
 
     def _once(self, name: str, make: Callable[..., V], *sources: object) -> V | None:
@@ -150,6 +152,8 @@ class _Panel:
         return "testing" if now.busy else "idle"
 
     def _time_left_s(self, now: Snapshot) -> int | None:
+        if now.live and now.live.time_left_s is not None:
+            return math.ceil(now.live.time_left_s)
         step, first, first_s = self._step
         if step != now.step or now.progress < first or not now.progress:
             self._step = now.step, now.progress, time.monotonic()

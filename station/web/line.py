@@ -70,7 +70,6 @@ class Line:
             raise BusyError(f'"{serial}" was not started: {hindrance}')
         request, record_id = Request(serial, reading.recipe, self.station.batch, operator), new_id()
         self.post(number).start(Controller.OPERATOR, request, record_id).add_done_callback(_logged)
-        self.servicing(number).progress = None
         self._scanned[number] = serial, now_s
         return Dispatch("started", number, record_id)
 

@@ -50,7 +50,7 @@ class Status(BaseModel):
     recipe: str | None
     step: str
     progress: float  # of the test, 0 to 1
-    time_left_s: int | None  # of the step, by the wall clock
+    time_left_s: int | None  # of the step
     fault: str | None
     service: Service | None
 

@@ -4,10 +4,12 @@ import math
 
 import pytest
 
+from station.sequence.request import Request
 from station.sequence.running import Controller
 from station.simulator.faults import Fault
 from station.web import hub, line
 from tests.station.plc.served import DEADLINE_S, until
+from tests.station.web.sites import POUCH
 
 
 def test_scans_fill_the_channels_and_a_double_one_is_ignored(site):
@@ -87,6 +89,8 @@ def test_calibrating_from_the_screen(site):
     assert "given up" in service()["message"]
     findings = site.api.post("channels/1/examination").json()
     assert {"subject": "switches", "verdict": "ok", "detail": "all off"} in findings
+    site.station.posts[0].start(Controller.PLC, Request("M1", POUCH, "b", "PLC")).result()
+    assert (service(), site.channel()["result"]["serial"]) == (None, "M1")
 
 
 def test_a_viewer_gets_all_and_then_only_what_changes(site):

@@ -246,11 +246,11 @@ function model({ recipe }) {
 
 function overrides() {
   const columns = [
-    ["Time", (row) => moment(row.at_utc)],
+    ["?Time", (row) => moment(row.at_utc)],
     ["Serial", (row) => serialLink(row.serial)],
     ["Verdict", (row) => `${sentence(row.was)} → ${sentence(row.now)}`],
     ["By", (row) => row.operator],
-    ["Reason", (row) => h("span.prose", row.why)],
+    ["Reason", (row) => h("span.wraps", row.why)],
   ];
   const load = async () =>
     table(

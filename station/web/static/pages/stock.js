@@ -59,9 +59,10 @@ export function stock(_, { reload }) {
 function binCard(bin) {
   const range = (low, high, unit) =>
     low === NONE ? null : h("small", `${low} to ${high} ${unit}`);
-  const rejected = bin.grades.includes("rejected");
+  const rejected = bin.grades.every((grade) => grade === "rejected");
+  const stray = !rejected && bin.grades.includes("rejected");
   return h(
-    `a.shelf.${rejected ? "rejected" : "graded"}`,
+    `a.shelf.${rejected ? "rejected" : stray ? "retest" : "graded"}`,
     { href: href("modules", { recipe: bin.recipe, bin: bin.bin }) },
     h(
       "span",
@@ -70,6 +71,7 @@ function binCard(bin) {
     ),
     h("strong", bin.modules.toLocaleString("en")),
     h("span", rejected ? "not for packs" : `${bin.available} free, ${bin.reserved} reserved`),
+    stray && h("b", "Take out what is rejected"),
     bin.provisional > 0 && h("small", `${bin.provisional} provisional`),
     range(fixed(bin.min_soh_percent, 1), fixed(bin.max_soh_percent, 1), "% assured SOH"),
     range(milliohm(bin.min_resistance_ohm, ""), milliohm(bin.max_resistance_ohm, ""), "mΩ"),

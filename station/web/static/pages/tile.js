@@ -109,7 +109,7 @@ function staged({ state, step, progress, time_left_s, service }, result) {
   if (service?.passed === false)
     return verdict({
       outcome: "station_fault",
-      headline: `${PROCEDURES[service.procedure]} failed`,
+      headline: `${PROCEDURES[service.procedure]} not passed`,
     });
   if (service?.passed)
     return h(".ready", h("strong", "Ready"), `${PROCEDURES[service.procedure]} passed`);
@@ -144,7 +144,8 @@ function advised(status, result, earlier) {
       may("engineer") &&
       button(".primary", "Calibrate", begin(number, "calibration")),
     again && h("p.quiet", `Scanned again, it is tested on channel ${number}.`),
-    earlier && h("p.earlier", `Earlier: ${summary(earlier)}, ${moment(earlier.finished_utc)}`),
+    earlier &&
+      h("p.earlier", `Earlier: ${summary(earlier)}, `, h("time", moment(earlier.finished_utc))),
   ];
 }
 
