@@ -22,7 +22,7 @@ app = new_app()
 def backup(
     to: Annotated[
         Path | None,
-        typer.Argument(metavar="[FOLDER]", help="Best on another disk. [default: DIR/backups]"),
+        typer.Argument(metavar="FOLDER", help="Best on another disk. [default: DIR/backups]"),
     ] = None,
     keep: Annotated[
         int | None,
@@ -33,6 +33,8 @@ def backup(
 ) -> None:
     """Write the settings and both databases to one zip file. Tests can go on meanwhile."""
     folder = Folder(data)
+    if to and to.is_file():
+        raise InputError(f"{to} is a file: name the folder that the backup is to go in")
     series = Path(file_name("backup", _name_of(folder), "zip")).stem
     made = back_up(folder, to or data / BACKUPS, series, datetime.now(UTC))
     pruned = prune(made, series, keep) if keep else []

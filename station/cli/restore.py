@@ -33,10 +33,10 @@ def run_restore(
                 "and checks are unknown. Inspect the fixtures, run `regrade calibrate --check`, "
                 "and retest the modules handled since the backup."
             )
-        elif count:
+        else:
             tell(
-                f"warning: {count} of the results in {name} are not in the backup. Retest those "
-                "modules: the stock no longer knows of a later rejection, pack or shipment."
+                f"warning: {name} no longer holds what came after the backup: {count} result(s), "
+                "and any pack or shipment. Retest those modules, and check `regrade pack list`."
             )
     if json:
         print_json(

@@ -113,7 +113,7 @@ def test_a_restore_sets_aside_all_that_it_replaces(regrade, backup):
     before = contents()
     ran = regrade("restore", backup, "--json")
     assert ran.json["later_results"] == {"records.db": 1, "simulated.db": 0}
-    assert "1 of the results in records.db are not in the backup" in ran.err
+    assert "records.db no longer holds what came after the backup: 1 result" in ran.err
     assert contents(Path(ran.json["set_aside"])) | {"notes.txt": b"nor is this"} == before
     assert (DATA / "notes.txt").exists()
     assert not (DATA / "recipes" / "new.toml").exists()
@@ -284,6 +284,7 @@ def test_pruning_keeps_the_newest_and_touches_no_other_file(regrade, backup):
 def test_a_backup_that_fails_leaves_no_file_and_prunes_none(regrade, backup, monkeypatch):
     command = ("backup", backup.parent, "--keep", 1)
     before = contents(backup.parent)
+    assert "name the folder" in regrade("backup", backup).refusal
     with monkeypatch.context() as patch:
         patch.setattr(disk, "free_bytes", lambda _: disk.RESERVE_BYTES + 100_000)
         assert "too full" in regrade(*command).refusal
