@@ -88,7 +88,7 @@ def forward(
     if json:
         print_json({"forwarded": {w: {"results": 0} | _titled(n) for w, n in sent.items()}})
     else:
-        say(_in_words(sent) or "The plant had everything already.")
+        say(_in_words(sent) or ("Stopped." if follow else "The plant had everything already."))
 
 
 @app.command()

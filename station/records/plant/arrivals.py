@@ -50,7 +50,7 @@ def _place(result: Row, earlier: Sequence[Row], now: datetime) -> Row:
             return {"tested_utc": test["tested_utc"], "test_number": test["test_number"]}
     # Clocks err. A test is no later than its arrival, nor earlier than its station's last.
     own = [test["tested_utc"] for test in earlier if test["station"] == result["station"]]
-    tested_utc = max([min(datetime.fromisoformat(result["finished_utc"]), now), *own])
+    tested_utc = max([min(datetime.fromisoformat(result["tested_utc"]), now), *own])
     return {"tested_utc": tested_utc, "test_number": result["number"]}
 
 

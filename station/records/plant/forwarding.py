@@ -29,7 +29,8 @@ _RESULT = (
     "id, serial, batch, recipe, recipe_id, origin, outcome, reason, grade, bin, soh_percent, "
     "low_percent, resistance_ohm, provisional, supersedes, finished_utc, document, "
     "json_extract(document, '$.calibration_id') AS calibration_id, "
-    "json_extract(document, '$.assessment.model_id') AS model_id"
+    "json_extract(document, '$.assessment.model_id') AS model_id, "
+    "min(finished_utc, coalesce(stored_utc, finished_utc)) AS tested_utc"
 )
 
 Keys = dict[int, str]  # by position in the station's table
@@ -137,7 +138,9 @@ class Forwarder:
         known = {row["id"] for row in rows}
         new = json.dumps([position for position, key in keys.items() if key not in known])
         results = self._store.rows(
-            f"SELECT {_RESULT} FROM results WHERE number {_AMONG} ORDER BY number", new
+            f"SELECT {_RESULT} FROM results LEFT JOIN stored_times USING (number) "
+            f"WHERE number {_AMONG} ORDER BY number",
+            new,
         )
         last = self._store.rows(
             "SELECT m.* FROM results r JOIN modules m ON m.serial = r.serial "

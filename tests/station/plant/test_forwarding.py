@@ -159,6 +159,18 @@ def test_a_wrong_clock_does_not_keep_a_rejected_module_in_stock(plant, station):
     assert [item.reason for item in Stock(plant).items()] == ["too_hot"] * 2
 
 
+def test_simulated_tests_keep_their_true_order_though_their_clocks_run_ahead(address, station):
+    one, two = station("one", simulated=True), station("two", simulated=True)
+    one.test("M", minute=10**8)
+    stored = datetime.now(UTC)
+    wait_for(lambda: (datetime.now(UTC) - stored).total_seconds() > 0.02)
+    two.test("M", minute=10**8 - 60)
+    two.forward()
+    one.forward()
+    with PlantStore(address, simulated=True) as plant:
+        assert Stock(plant).item("M").station == "two"
+
+
 def test_the_stock_follows_each_lot_that_has_arrived(plant, station, monkeypatch):
     one = station("one")
     one.test("M")
