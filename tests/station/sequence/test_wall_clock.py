@@ -14,6 +14,7 @@ from station.simulator.clock import SimulatedClock
 from station.simulator.loader import RigLoader
 from station.simulator.rig import Rig
 from tests.station import rigs
+from tests.station.cycling import bays
 from tests.station.devices import wired
 
 YEAR_S = 365 * 86_400
@@ -47,6 +48,20 @@ def test_a_test_runs_exactly_as_it_would_have(tmp_path, monkeypatch):
             courses.append(course_of(line, record))
     assert abs(record.finished_utc - record.started_utc) > timedelta(days=300)
     assert record.outcome is Outcome.GRADED
+    assert courses[0] == courses[1]
+
+
+def test_a_charge_takes_the_same_time_and_charge(tmp_path, monkeypatch):
+    recipe, courses = bays.recipe("charge"), []
+    for leaping in (False, True):
+        with bays.open_bay(tmp_path / str(leaping), calibrated=False) as line:
+            bays.mount(line, recipe, soc=0.85)
+            if leaping:
+                leap_once_clamped(line, monkeypatch)
+            record = line.run(recipe)
+            charge = bays.last(record).model_dump_json(exclude={"finished_utc"})
+            courses.append((charge, bays.curve(line, record), list(line.rig.history)))
+    assert record.outcome is Outcome.COMPLETED
     assert courses[0] == courses[1]
 
 
