@@ -4,6 +4,9 @@ from pathlib import Path
 # Small matrices run faster on one thread, and the tests already use every core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# No test may reach the station or the plant of whoever runs it.
+os.environ.pop("REGRADE_DATA", None)
+os.environ.pop("REGRADE_PLANT", None)
 
 import pytest
 from hypothesis import settings

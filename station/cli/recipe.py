@@ -20,12 +20,12 @@ from grading.spectrum import Spectrum
 from station.cli import options
 from station.cli.invocation import new_app
 from station.cli.output import print_json, print_table, progress_bars, say
-from station.cli.report import find_batch
 from station.config.baseline import with_baseline
 from station.config.folder import SHIPPED, Folder
 from station.config.recipe import Recipe
 from station.records.quantities import quantity
 from station.records.record import Record
+from station.reports.lookup import find_batch
 from station.sequence.assessment import resistance_ohm
 from station.sequence.imported import grade_imported
 from station.sequence.request import Request

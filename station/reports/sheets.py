@@ -43,6 +43,7 @@ COLUMNS: dict[str, Callable[[Record], Value]] = {
     "batch": lambda r: r.batch,
     "recipe": lambda r: r.recipe,
     "operator": lambda r: r.operator,
+    "station": lambda r: r.station,
     "fixture": lambda r: r.fixture,
     "calibration_id": lambda r: r.calibration_id,
     "model_id": lambda r: r.assessment.model_id,
