@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from station.records.bin_maps import BinMaps
+from station.records.cycling import CyclingLog
 from station.records.packs import Pack, Packs
 from station.records.record import Record
 from station.records.results import Results
@@ -14,7 +15,7 @@ from station.records.store import Store
 
 @dataclass(frozen=True)
 class Event:
-    kind: str  # tested, regraded, moved, reserved, released or shipped
+    kind: str  # tested, regraded, cycled, moved, reserved, released or shipped
     at_utc: datetime
     operator: str
     detail: str
@@ -44,7 +45,8 @@ def history_of(store: Store, serial: str) -> History | None:
     """None for a serial that was never tested."""
     if (item := Stock(store).item(serial)) is None:
         return None
-    placed = [*_tests(store, serial), *_moves(store, serial)]
+    tests = list(_tests(store, serial))
+    placed = [*tests, *_runs(store, serial, tests), *_moves(store, serial)]
     for pack in Packs(store).of_serial(serial):
         placed += _pack_events(pack, serial)
     placed.sort(key=lambda pair: (pair[0], pair[1].at_utc))
@@ -59,6 +61,14 @@ def _tests(store: Store, serial: str) -> Iterator[_Placed]:
         version = BinMaps(store).version(recipe, row["number"]) if found.grade else None
         event = Event(kind, record.finished_utc, record.operator, found.message, record, version)
         yield row["number"], event
+
+
+def _runs(store: Store, serial: str, tests: list[_Placed]) -> Iterator[_Placed]:
+    """Charges and the like that gave no result."""
+    for run in CyclingLog(store).completed(serial):
+        before = (number for number, test in tests if test.at_utc <= run.finished_utc)
+        event = Event("cycled", run.finished_utc, run.operator, run.assessment.message)
+        yield max(before, default=0) + 0.5, event
 
 
 def _moves(store: Store, serial: str) -> Iterator[_Placed]:

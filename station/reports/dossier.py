@@ -56,6 +56,7 @@ class Dossier:
     basis: Basis
     bin: int | None = None  # where it stands now, which a move list may have changed
     capacities: tuple[Capacity, ...] = ()  # reference tests, made here or entered from elsewhere
+    runs: tuple[Record, ...] = ()  # with no sweep, so no result, but with checks of their own
 
     @property
     def trial(self) -> Trial:
@@ -87,6 +88,10 @@ class Dossier:
             for record in trial.records
             for check in record.checks
         }
+        for run in self.runs:
+            for check in run.checks:
+                if check.name not in found or found[check.name].made_utc < run.finished_utc:
+                    found[check.name] = Evidence(check, run.finished_utc, None)
         if last := max(self.capacities, key=lambda one: one.measured_utc, default=None):
             checked = found.get("capacity_ah")
             if checked is None or (

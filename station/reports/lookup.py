@@ -7,6 +7,7 @@ from grading.errors import InputError
 from station.config.folder import Folder
 from station.records import Records
 from station.records.capacities import Capacities
+from station.records.cycling import CyclingLog
 from station.records.plant.extracts import batch_extract, recent_batches
 from station.records.plant.store import PlantStore
 from station.records.stock import Stock
@@ -41,7 +42,9 @@ def load_dossiers(records: Records, serials: Sequence[str]) -> list[Dossier]:
     for serial, history in zip(serials, histories, strict=True):
         item = Stock(records.store).item(serial)
         capacities = tuple(Capacities(records.store).of_serial(serial))
-        dossiers.append(Dossier(trials_of(history), basis, item.bin if item else None, capacities))
+        runs = tuple(CyclingLog(records.store).completed(serial))
+        bin_ = item.bin if item else None
+        dossiers.append(Dossier(trials_of(history), basis, bin_, capacities, runs))
     return dossiers
 
 

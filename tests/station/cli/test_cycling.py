@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+from station.config.folder import Folder
+from station.reports.lookup import find_dossiers
+
 
 @pytest.fixture
 def station(regrade):
@@ -66,3 +69,12 @@ def test_a_study_compares_protocols_and_says_what_it_is_worth(station):
 def test_refuses(regrade, arguments, said):
     regrade("init", "--bare")
     assert said in regrade(*arguments.split()).refusal
+
+
+def test_a_run_with_no_sweep_shows_in_the_history_and_on_the_certificate(station):
+    station("test", "M1")
+    station("test", "M1", "--program", "resistance")
+    assert "cycled" in station("history", "M1").out
+    [dossier] = find_dossiers(Folder(Path("regrade-data")), ["M1"])
+    results = {finding.title: finding.result for finding in dossier.findings}
+    assert (results["DC resistance"], results["Self-discharge"]) == ("measured", "not performed")
