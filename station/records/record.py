@@ -61,6 +61,11 @@ class Check(Stored):
         )
         return cls(name=name, value=value, low=low, high=high, passed=passed)
 
+    @classmethod
+    def positive(cls, name: str, value: float) -> Self:
+        """A reading that no recipe limits, so that a certificate calls it measured, not passed."""
+        return cls(name=name, value=value, passed=value > 0)
+
     @property
     def detail(self) -> str:
         if self.value is None:

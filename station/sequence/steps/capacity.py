@@ -44,7 +44,7 @@ def capacity(cycler: Cycler, test: Phase, settings: Capacity) -> None:
     settle(cycler)
     taken = fill(0)
 
-    checklist.require(Check.within("capacity_ah", -given.charge_ah, low=1e-6), Reason.SPENT)
+    checklist.require(Check.positive("capacity_ah", -given.charge_ah), Reason.SPENT)
     efficiency_percent = -100 * given.charge_ah / max(taken.charge_ah, 1e-9)
     span = LITHIUM_EFFICIENCY_PERCENT if cycler.rules.lithium else OTHER_EFFICIENCY_PERCENT
     closed = Check.within("coulombic_efficiency_percent", efficiency_percent, *span)

@@ -72,7 +72,7 @@ def resistance(cycler: Cycler, phase: Phase, settings: Resistance) -> None:
     stepped, stopped = response(lambda sample: sample.voltage_v)
     count = cycler.cells
     cycler.gauge.adopt(Randles(stepped.r0_ohm / count, stepped.r1_ohm / count, stepped.tau_s))
-    total = Check.within("dc_resistance_ohm", stepped.r0_ohm + stepped.r1_ohm, low=0.0)
+    total = Check.positive("dc_resistance_ohm", stepped.r0_ohm + stepped.r1_ohm)
     checklist.require(total, Reason.POOR_CONTACT)
     found = MeasuredResistance(
         current_a=first.current_a,
