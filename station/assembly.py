@@ -15,7 +15,9 @@ from station.config.folder import Folder
 from station.config.supply_profile import SupplyProfile
 from station.devices.analyser import Digitiser, Meter
 from station.devices.bms.reading import Bms
+from station.devices.bypass import Bypass
 from station.devices.clock import Clock, SystemClock
+from station.devices.equaliser import Equaliser
 from station.devices.insulation import InsulationTester
 from station.devices.io import FixtureIo
 from station.devices.scpi import ScpiLink
@@ -112,6 +114,7 @@ def simulated_bench(
     insulation = InsulationStandIn(rig) if fixture.insulation else None
     bms = BmsStandIn(rig) if fixture.bms else None
     supply = fixture.supply if isinstance(fixture.supply, power.SimulatedSupply) else None
+    circuit = fixture.equaliser if isinstance(fixture.equaliser, power.SimulatedEqualiser) else None
     bench = Bench(
         fixture,
         clock,
@@ -121,7 +124,7 @@ def simulated_bench(
         bms,
         supply=SupplyStandIn(rig, supply.watchdog_s) if supply else None,
         bypass=BypassStandIn(rig) if fixture.bypass else None,
-        equaliser=EqualiserStandIn(rig, fixture.equaliser) if fixture.equaliser else None,
+        equaliser=EqualiserStandIn(rig, circuit) if circuit else None,
         pace=SkippingPace(rig, clock, supply.longest_tick_s if supply else power.LONGEST_TICK_S),
     )
     return bench, RigLoader(rig)
@@ -130,20 +133,43 @@ def simulated_bench(
 def wired_bench(folder: Folder, fixture: Fixture, clock: Clock) -> Bench:
     """Real drivers. Refuses a fixture that is rated beyond what their profiles allow."""
     analyser = _analyser(folder, fixture, clock)
-    io, insulation = _io(folder, fixture), _insulation(folder, fixture)
+    io, bypass, equaliser = _on_remote_io(folder, fixture, clock)
+    insulation = _insulation(folder, fixture)
     bms, supply = _bms(folder, fixture), _supply(folder, fixture)
-    return Bench(fixture, clock, io, analyser, insulation, bms, supply)
+    return Bench(fixture, clock, io, analyser, insulation, bms, supply, bypass, equaliser)
 
 
-def _io(folder: Folder, fixture: Fixture) -> FixtureIo:
+def _on_remote_io(
+    folder: Folder, fixture: Fixture, clock: Clock
+) -> tuple[FixtureIo, Bypass | None, Equaliser | None]:
     # Here and below, a driver whose library is slow to import is imported only where it is used.
     from station.devices.modbus import ModbusLink
+    from station.devices.modbus_bypass import RemoteBypass
+    from station.devices.modbus_equaliser import RemoteEqualiser
     from station.devices.modbus_io import RemoteIo
 
     settings = fixture.io
     assert isinstance(settings, devices.ModbusIo), "a fixture never mixes stand-ins and drivers"
     profile = profiles.io_profile(folder, fixture, settings)
-    return RemoteIo(ModbusLink(profile.title, settings), profile, settings.watchdog_s)
+    io = RemoteIo(ModbusLink(profile.title, settings), profile, settings.watchdog_s)
+    named, bypass, equaliser = f'io.profile "{profile.name}"', None, None
+    if fixture.bypass:
+        if (cells := fixture.bypass.cells) > (fitted := len(profile.bypass)):
+            profiles.refuse(
+                fixture, f"bypass.cells is {cells}, but {named} has bypass for {fitted}"
+            )
+        if profile.watchdog.locks_when_expired:
+            profiles.refuse(
+                fixture,
+                f"[bypass] needs an I/O that holds its coils, but {named} has "
+                "watchdog.locks_when_expired, which would open the string after every test",
+            )
+        bypass = RemoteBypass(io, profile.bypass[:cells], clock, settings.relay_timeout_s)
+    if fixture.equaliser:
+        if profile.equaliser is None:
+            profiles.refuse(fixture, f"{named} has no equaliser, for its coil and contact")
+        equaliser = RemoteEqualiser(io, profile.equaliser)
+    return io, bypass, equaliser
 
 
 def _analyser(folder: Folder, fixture: Fixture, clock: Clock) -> Digitiser | Meter:

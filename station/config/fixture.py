@@ -18,7 +18,13 @@ from station.config.devices import (
 )
 from station.config.files import File, Table
 from station.config.links import LOOPBACK, Link
-from station.config.power import BypassSettings, EqualiserSettings, SupplySettings
+from station.config.power import (
+    BypassSettings,
+    EqualiserSettings,
+    ModbusBypass,
+    ModbusEqualiser,
+    SupplySettings,
+)
 from station.config.recipe import Recipe
 from station.config.steps import Equalise, flows_of
 
@@ -103,6 +109,8 @@ class Fixture(File):
                     f"{key}.driver is a real driver, but simulated is true: make that false, or "
                     "add [simulator] to use `regrade simulate`"
                 )
+            if isinstance(device, ModbusBypass | ModbusEqualiser):
+                continue  # its link is that of [io]
             # Nobody is asked before a simulated fixture switches, so it must not reach hardware.
             if self.simulator and key == "bms":
                 if not (isinstance(device, CanAdapter) and device.loopback_port):

@@ -30,13 +30,21 @@ class ScpiSupply(SupplyRatings, InstrumentLink):
     driver: Literal["scpi"]
 
 
-class SimulatedBypass(Table):
-    driver: Literal["simulated"]
+class BypassSize(Table):
     cells: int = Field(ge=2, le=100)
 
 
-class SimulatedEqualiser(Table):
+class SimulatedBypass(BypassSize):
     driver: Literal["simulated"]
+
+
+class ModbusBypass(BypassSize):
+    """On the fixture's remote I/O, whose profile has the addresses."""
+
+    driver: Literal["modbus"]
+
+
+class EqualiserCircuit(Table):
     circuit: Links
     cells: int = Field(ge=2, le=100)
     max_switch_v: float = Field(gt=0, le=1000)
@@ -49,6 +57,16 @@ class SimulatedEqualiser(Table):
         return link_ohm(self.frequency_hz, self.capacitance_f, self.switch_ohm)
 
 
+class SimulatedEqualiser(EqualiserCircuit):
+    driver: Literal["simulated"]
+
+
+class ModbusEqualiser(EqualiserCircuit):
+    """On the fixture's remote I/O, whose profile has the addresses."""
+
+    driver: Literal["modbus"]
+
+
 SupplySettings = SimulatedSupply | ScpiSupply
-BypassSettings = SimulatedBypass
-EqualiserSettings = SimulatedEqualiser
+BypassSettings = SimulatedBypass | ModbusBypass
+EqualiserSettings = SimulatedEqualiser | ModbusEqualiser

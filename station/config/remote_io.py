@@ -1,5 +1,6 @@
 """Profiles of Modbus remote I/O: where each signal is. Addresses count from 0, as on the wire."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -32,6 +33,16 @@ class Switches(Table):
     amplifier: Output
     insulation: Output | None = None
     supply: Output | None = None
+
+
+class CellSwitches(Table):
+    """One cell's bypass. A coil that is on closes its switch."""
+
+    series: Output
+    parallel: Output
+
+    def output(self, leg: Literal["series", "parallel"]) -> Output:
+        return self.series if leg == "series" else self.parallel
 
 
 class Lamps(Table):
@@ -91,6 +102,11 @@ class Watchdog(Table):
     locks_when_expired: bool = False  # the device then refuses its inputs and outputs until `reset`
 
 
+def span_of(contacts: Iterable[Contact]) -> range:
+    inputs = [contact.input for contact in contacts]
+    return range(min(inputs), max(inputs) + 1)
+
+
 class IoProfile(File):
     title: str
     switches: Switches
@@ -99,6 +115,8 @@ class IoProfile(File):
     temperature_c: Sensor
     terminal_v: Sensor | None = None
     watchdog: Watchdog
+    bypass: list[CellSwitches] = Field(default=[])  # the first cell first
+    equaliser: Output | None = None
 
     @property
     def outputs(self) -> dict[str, Output]:
@@ -107,14 +125,20 @@ class IoProfile(File):
 
     @property
     def input_span(self) -> range:
-        inputs = [contact.input for contact in (self.door_closed, *self.outputs.values())]
-        return range(min(inputs), max(inputs) + 1)
+        return span_of([self.door_closed, *self.outputs.values()])
 
     @model_validator(mode="after")
     def _wired_once(self) -> Self:
-        coils = {f"switches.{name}.coil": output.coil for name, output in self.outputs.items()}
+        bypass = {
+            f"bypass[{number}].{leg}": output
+            for number, cell in enumerate(self.bypass, 1)
+            for leg, output in cell
+        }
+        outputs = {f"switches.{name}": output for name, output in self.outputs.items()} | bypass
+        outputs |= {"equaliser": self.equaliser} if self.equaliser else {}
+        coils = {f"{key}.coil": output.coil for key, output in outputs.items()}
         coils |= {f"lamps.{name}": coil for name, coil in self.lamps or ()}
-        inputs = {f"switches.{name}.input": output.input for name, output in self.outputs.items()}
+        inputs = {f"{key}.input": output.input for key, output in outputs.items()}
         for addresses in (coils, inputs | {"door_closed.input": self.door_closed.input}):
             taken: dict[int, str] = {}
             for key, address in addresses.items():
@@ -122,4 +146,6 @@ class IoProfile(File):
                     raise ValueError(f"{key} is {address}, and so is {other}")
         if len(self.input_span) > MAX_INPUT_SPAN:
             raise ValueError(f"switches and door_closed must lie within {MAX_INPUT_SPAN} inputs")
+        if bypass and len(span_of(bypass.values())) > MAX_INPUT_SPAN:
+            raise ValueError(f"bypass must lie within {MAX_INPUT_SPAN} inputs")
         return self

@@ -44,6 +44,14 @@ class ModbusLink:
         )
         return dict(zip(span, reply.bits, strict=False))
 
+    def coil(self, address: int) -> bool:
+        reply = self._ask(
+            f"a read of coil {address}",
+            partial(self._client.read_coils, address),
+            lambda r: r.function_code == 1 and len(r.bits) >= 1,
+        )
+        return reply.bits[0]
+
     def register(self, register: Register) -> int:
         code, read = {
             "holding": (3, self._client.read_holding_registers),

@@ -1,10 +1,10 @@
 """The driver for Modbus TCP remote I/O. It has not met hardware."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import cycle
 from typing import TypeVar
 
-from station.config.remote_io import Contact, IoProfile, Sensor, Write
+from station.config.remote_io import Contact, IoProfile, Output, Sensor, Write, span_of
 from station.devices.errors import DeviceError
 from station.devices.io import IoState, Lamp, Switch
 from station.devices.modbus import ModbusLink, RefusedError
@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 class RemoteIo:
     def __init__(self, link: ModbusLink, profile: IoProfile, watchdog_s: float) -> None:
+        self.name = link.name
         self._link = link
         self._profile = profile
         self._watchdog = profile.watchdog
@@ -30,11 +31,7 @@ class RemoteIo:
     def read(self) -> IoState:
         profile, status = self._profile, self._watchdog.status
         # The contacts come first, so that the voltage is never from before the clamp closed.
-        inputs = self._unlocked(lambda: self._link.inputs(profile.input_span))
-
-        def closed(contact: Contact) -> bool:
-            return inputs[contact.input] != contact.inverted
-
+        closed = self.closed([profile.door_closed, *profile.outputs.values()])
         terminal_v = self._reading(profile.terminal_v) if profile.terminal_v else None
         if profile.terminal_v and terminal_v is None:
             # None would say "not fitted", and the voltage would go unchecked.
@@ -47,9 +44,9 @@ class RemoteIo:
         expired = watchdog != status.running if self._armed else watchdog == status.expired
         return IoState(
             on=frozenset(
-                Switch(name) for name, output in profile.outputs.items() if closed(output)
+                Switch(name) for name, output in profile.outputs.items() if output in closed
             ),
-            door_closed=closed(profile.door_closed),
+            door_closed=profile.door_closed in closed,
             watchdog_expired=expired or self._tripped,
             temperature_c=temperature_c,
             terminal_v=terminal_v,
@@ -57,10 +54,21 @@ class RemoteIo:
 
     def set(self, switch: Switch, on: bool) -> None:
         output = self._profile.outputs.get(switch)
-        if output is None:
-            if on:
-                raise DeviceError(f"{self._link.name} has no {switch} switch")
-        elif not on:
+        if output:
+            self.drive(output, on)
+        elif on:
+            raise DeviceError(f"{self._link.name} has no {switch} switch")
+
+    def closed(self, contacts: Sequence[Contact]) -> list[Contact]:
+        """Those of the contacts that report on, all at one moment."""
+        inputs = self._unlocked(lambda: self._link.inputs(span_of(contacts)))
+        return [contact for contact in contacts if inputs[contact.input] != contact.inverted]
+
+    def commanded(self, output: Output) -> bool:
+        return self._unlocked(lambda: self._link.coil(output.coil))
+
+    def drive(self, output: Output, on: bool) -> None:
+        if not on:
             self._unlocked(lambda: self._link.write_coil(output.coil, False))
         elif self._watchdog.locks_when_expired and not self._watchdog_runs():
             raise DeviceError(f"{self._link.name} switches nothing on without its watchdog")
@@ -122,6 +130,7 @@ class RemoteIo:
                 raise
         self._armed, self._tripped = False, True
         self._write(self._watchdog.reset)
-        for output in self._profile.outputs.values():
-            self._link.write_coil(output.coil, False)
+        for output in (*self._profile.outputs.values(), self._profile.equaliser):
+            if output:
+                self._link.write_coil(output.coil, False)
         return access()

@@ -1,9 +1,11 @@
 """The I/O's stand-in, with the register map of the profile "remote-io"."""
 
+from station.config.fixture import Fixture
 from station.devices.io import Lamp, Switch
 from station.simulator.faults import Fault
 from station.simulator.io import inputs_of
 from station.simulator.rig import Rig
+from station.simulator.wire.balancing import BalancingImage
 from station.simulator.wire.modbus import ILLEGAL_ADDRESS, ILLEGAL_VALUE, ModbusResponder, Refusal
 
 # A switch's coil and its feedback input have the same number.
@@ -24,20 +26,24 @@ STOPPED, RUNNING, EXPIRED = 0, 1, 2
 SENSOR_BROKEN = 0x7FFF
 
 
-def responder(rig: Rig, watchdog_s: float) -> ModbusResponder:
-    return ModbusResponder(IoImage(rig, watchdog_s), Fault.IO_LINK_LOST)
+def responder(rig: Rig, fixture: Fixture) -> ModbusResponder:
+    return ModbusResponder(IoImage(rig, fixture), Fault.IO_LINK_LOST)
 
 
 class IoImage:
-    def __init__(self, rig: Rig, watchdog_s: float) -> None:
+    def __init__(self, rig: Rig, fixture: Fixture) -> None:
         self._rig = rig
-        self._watchdog_ms = 1000 * watchdog_s
+        self._watchdog_ms = 1000 * fixture.io.watchdog_s
+        self._balancing = BalancingImage(rig, fixture)
         self._started = False
 
     def inputs(self) -> dict[int, bool]:
         state = inputs_of(self._rig)
         contacts = {address: switch in state.on for address, switch in SWITCHES.items()}
-        return contacts | {DOOR: state.door_closed}
+        return contacts | {DOOR: state.door_closed} | self._balancing.inputs()
+
+    def outputs(self) -> dict[int, bool]:
+        return self._balancing.coils
 
     def registers(self) -> dict[int, int]:
         state = inputs_of(self._rig)
@@ -49,7 +55,9 @@ class IoImage:
         }
 
     def write_coil(self, address: int, on: bool) -> None:
-        if address not in LAMPS:
+        if address in self._balancing.coils:
+            self._balancing.write_coil(address, on)
+        elif address not in LAMPS:
             self._rig.command(SWITCHES[address], on)
         elif on or self._rig.lamp is LAMPS[address]:
             self._rig.lamp = LAMPS[address] if on else Lamp.OFF
@@ -60,6 +68,8 @@ class IoImage:
             if abs(value - self._watchdog_ms) >= 1:
                 raise Refusal(ILLEGAL_VALUE)
         elif address == WATCHDOG_START:
+            if self._rig.watchdog_expired:  # until now, the dropped enable has kept it off
+                self._balancing.clear_equaliser()
             self._started = True
             self._rig.feed_watchdog(rearm=True)
         elif address != WATCHDOG_FEED:

@@ -24,6 +24,9 @@ class Image(Protocol):
 
     def inputs(self) -> dict[int, bool]: ...
 
+    def outputs(self) -> dict[int, bool]:
+        """The coils that can be read back."""
+
     def registers(self) -> dict[int, int]: ...
 
     def write_coil(self, address: int, on: bool) -> None: ...
@@ -62,14 +65,14 @@ class ModbusResponder:
         return reply[: _HEADER.size] + bytes(byte ^ 0x5A for byte in reply[_HEADER.size :])
 
     def _carry_out(self, body: bytes) -> bytes:
-        if body[0] not in (2, 3, 4, 5, 6):
+        if body[0] not in (1, 2, 3, 4, 5, 6):
             raise Refusal(ILLEGAL_FUNCTION)
         if len(body) != _REQUEST.size:
             raise Refusal(ILLEGAL_VALUE)
         function, address, number = _REQUEST.unpack(body)
-        if function == 2 and 1 <= number <= MAX_BITS:
-            inputs = self._image.inputs()
-            bits = sum(inputs[address + index] << index for index in range(number))
+        if function in (1, 2) and 1 <= number <= MAX_BITS:
+            states = self._image.outputs() if function == 1 else self._image.inputs()
+            bits = sum(states[address + index] << index for index in range(number))
             data = bits.to_bytes((number + 7) // 8, "little")
         elif function in (3, 4) and 1 <= number <= MAX_REGISTERS:
             words = self._image.registers()

@@ -17,7 +17,7 @@ from station.simulator.wire.server import Port, Responder
 
 # By the device's table in the fixture file.
 STAND_INS: dict[str, Callable[[Rig, Fixture], Responder]] = {
-    "io": lambda rig, fixture: io.responder(rig, fixture.io.watchdog_s),
+    "io": io.responder,
     "analyser": lambda rig, _: meter.responder(rig),
     "insulation": lambda rig, _: insulation.responder(rig),
     "supply": lambda rig, _: supply.responder(rig),

@@ -25,6 +25,15 @@ def wired_bench(tmp_path, rig, served):
 
 
 @pytest.fixture
+def balancing_bench(tmp_path, rig):
+    with (
+        wired.served(rig, **wired.BALANCING) as fixture,
+        wired.driven(tmp_path, fixture, rig.clock) as bench,
+    ):
+        yield bench
+
+
+@pytest.fixture
 def daqmx(rig, monkeypatch):
     fake = FakeDaqmx(rig)
     monkeypatch.setattr("nidaqmx.utils._select_interpreter", lambda *_: fake)

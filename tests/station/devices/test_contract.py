@@ -5,11 +5,14 @@ import pytest
 
 from station.devices import insulation
 from station.devices.analyser import Digitiser, MeterFlag
+from station.devices.bypass import BypassState
 from station.devices.errors import DeviceError
 from station.devices.io import Lamp, Switch
 from station.devices.ni_daqmx import DaqmxDigitiser
 from station.simulator import population
+from station.simulator.bypass import BypassStandIn
 from station.simulator.digitiser import DigitiserStandIn
+from station.simulator.equaliser import EqualiserStandIn
 from station.simulator.faults import Fault
 from station.simulator.insulation import LEAKY_OHM, TOP_OF_RANGE_OHM, InsulationStandIn
 from station.simulator.io import IoStandIn
@@ -17,13 +20,15 @@ from station.simulator.meter import MeterStandIn
 from station.simulator.module import Module
 from station.simulator.rig import CLAMP_S, DISCHARGE_S
 from tests.station import rigs
-from tests.station.devices.wired import shipped_fixture
+from tests.station.devices.wired import four_cells, shipped_fixture
 
 State = insulation.TesterState
 IOS = ["io stand-in", "modbus"]
 METERS = ["meter stand-in", "scpi meter"]
 DIGITISERS = ["digitiser stand-in", "ni with dc removal", "ni with a divider"]
 TESTERS = ["tester stand-in", "scpi tester"]
+BYPASSES = ["bypass stand-in", "modbus bypass"]
+EQUALISERS = ["equaliser stand-in", "modbus equaliser"]
 MEASURING = (Switch.CLAMP, Switch.SENSE, Switch.ENABLE, Switch.CONTACTOR, Switch.AMPLIFIER)
 
 
@@ -43,6 +48,10 @@ def device(request, rig):
         "meter stand-in": lambda: MeterStandIn(rig),
         "tester stand-in": lambda: InsulationStandIn(rig),
         "digitiser stand-in": lambda: DigitiserStandIn(rig, rigs.fixture().analyser, 10.0),
+        "bypass stand-in": lambda: BypassStandIn(rig),
+        "equaliser stand-in": lambda: EqualiserStandIn(rig, rigs.fixture().equaliser),
+        "modbus bypass": lambda: request.getfixturevalue("balancing_bench").bypass,
+        "modbus equaliser": lambda: request.getfixturevalue("balancing_bench").equaliser,
         "modbus": lambda: request.getfixturevalue("wired_bench").io,
         "scpi meter": lambda: request.getfixturevalue("wired_bench").analyser,
         "scpi tester": lambda: request.getfixturevalue("wired_bench").insulation,
@@ -66,7 +75,7 @@ def close(rig, *switches):
 
 
 class TestEveryDevice:
-    @each(IOS + METERS + DIGITISERS + TESTERS)
+    @each(IOS + METERS + DIGITISERS + TESTERS + BYPASSES + EQUALISERS)
     def test_a_lost_link_is_an_error_and_is_tried_again(self, device, rig):
         identity = device.identify()
         links = (Fault.IO_LINK_LOST, Fault.ANALYSER_LINK_LOST, Fault.TESTER_LINK_LOST)
@@ -81,7 +90,8 @@ class TestEveryDevice:
     @pytest.mark.parametrize("fault", [Fault.LATE_REPLY, Fault.GARBLED_REPLY])
     @pytest.mark.parametrize(
         ("device", "call"),
-        [(kind, "read") for kind in IOS]
+        [(kind, "read") for kind in IOS + BYPASSES]
+        + [(kind, "running") for kind in EQUALISERS]
         + [(kind, "stop") for kind in METERS]
         + [(kind, "state") for kind in TESTERS],
         indirect=["device"],
@@ -149,6 +159,68 @@ class TestIo:
         device.arm_watchdog()
         rig.clock.sleep(0.1)
         assert (device.read().watchdog_expired, device.read().on) == (False, set())
+
+
+def drop(rig, what):
+    if what == "watchdog":
+        rig.feed_watchdog(rearm=True)
+    else:
+        rig.command(Switch.ENABLE, False)
+    rig.clock.sleep(2)
+    assert not rig.is_on(Switch.ENABLE)
+
+
+@each(BYPASSES)
+class TestBypass:
+    def test_each_cell_is_switched_out_and_back(self, device, rig):
+        rig.mount(four_cells())
+        for cell in range(4):
+            for leg, closed, state in (
+                ("series", False, BypassState({cell})),
+                ("parallel", True, BypassState({cell}, {cell})),
+                ("parallel", False, BypassState({cell})),
+                ("series", True, BypassState()),
+            ):
+                device.set(cell, leg, closed)
+                assert device.read() == state == rig.power.bypass
+        assert not rig.hazards
+
+    def test_a_welded_switch_shows(self, device, rig):
+        rig.inject(Fault.WELDED_BYPASS)
+        device.set(0, "series", False)
+        assert device.read().closed(0, "series")
+
+    @pytest.mark.parametrize("what", ["watchdog", "enable"])
+    def test_a_drop_shorts_no_cell_and_it_can_still_be_put_at_rest(self, device, rig, what):
+        close(rig, Switch.ENABLE)
+        device.set(0, "series", False)
+        device.set(0, "parallel", True)
+        drop(rig, what)
+        assert device.read() == BypassState({0}, {0})
+        device.set(0, "parallel", False)
+        device.set(0, "series", True)
+        assert (device.read(), rig.hazards) == (BypassState(), [])
+
+
+@each(EQUALISERS)
+class TestEqualiser:
+    @pytest.fixture(autouse=True)
+    def enabled(self, rig, cell):
+        rig.mount(four_cells())
+        close(rig, Switch.ENABLE)
+
+    def test_it_starts_and_stops(self, device, rig):
+        for on in (False, True, False):
+            device.set(on)
+            assert device.running() == on == rig.power.equalising
+
+    @pytest.mark.parametrize("what", ["watchdog", "enable"])
+    def test_a_drop_stops_it(self, device, rig, what):
+        device.set(True)
+        assert device.running()
+        drop(rig, what)
+        assert not device.running()
+        assert not rig.power.equalising
 
 
 @each(METERS + DIGITISERS)

@@ -17,7 +17,7 @@ class Coupler:
     """One whose expired watchdog refuses all process data, and whose coils remember their state."""
 
     def __init__(self):
-        self.coils = dict.fromkeys(range(11), False)
+        self.coils = dict.fromkeys(range(12), False)
         self.words = {0: 0xFFCE, 1: 24575, 0x1003: 1, 0x1006: 0}
         self.can_start = True
 
@@ -80,6 +80,15 @@ def test_a_locked_device_is_reached_with_everything_off_until_it_is_armed_again(
     assert not coupler.coils[CONTACTOR_COIL]
     io.arm_watchdog()
     assert not io.read().watchdog_expired
+
+
+def test_unlocking_a_device_leaves_its_equaliser_off(tmp_path, coupler, request):
+    wired.edit_profile(
+        tmp_path, "wago-750", "[switches]", "equaliser = { coil = 11, input = 11 }\n[switches]"
+    )
+    coupler.coils[11], coupler.words[0x1006] = True, 2
+    assert request.getfixturevalue("io").read().watchdog_expired
+    assert not coupler.coils[11]
 
 
 def test_a_watchdog_that_stopped_or_will_not_start_is_noticed(io, coupler):

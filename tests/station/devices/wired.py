@@ -8,10 +8,27 @@ from station.assembly import wired_bench
 from station.config.files import load
 from station.config.fixture import Fixture
 from station.config.folder import SHIPPED, Folder
+from station.simulator import population
 from station.simulator.wire.serving import serve
-from tests.station.rigs import changed
+from tests.station.rigs import changed, recipe
 
 LONGEST_TIMEOUT_S = 0.5
+# These two are reached through the I/O's port.
+BALANCING = {
+    "bypass": {"driver": "modbus", "cells": 4},
+    "equaliser": {
+        "driver": "modbus",
+        "circuit": "ring",
+        "cells": 4,
+        "max_switch_v": 60.0,
+        "frequency_hz": 50e3,
+        "capacitance_f": 470e-6,
+    },
+}
+
+
+def four_cells():
+    return population.draw(recipe("pouch-4s"), "M1")
 
 
 def shipped_fixture(name, **changes):
@@ -23,6 +40,7 @@ def at_ports(fixture, ports):
     tables = {
         key: device.model_copy(update={"port": ports[key], "timeout_s": LONGEST_TIMEOUT_S})
         for key, device in fixture.devices.items()
+        if key not in BALANCING
     }
     simulator = fixture.simulator.model_copy(update={"control_port": ports["simulator"]})
     return fixture.model_copy(update=tables | {"simulator": simulator})
