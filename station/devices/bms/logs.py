@@ -13,7 +13,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, BinaryIO, cast
 
 import can
 from can.io.blf import BLFParseError
@@ -102,7 +102,7 @@ def read_log(path: Path) -> Iterator[can.Message]:
                 return
             with gzip.open(path) if packed else path.open("rb") as file:
                 if kind == ".blf":
-                    yield from can.BLFReader(file)
+                    yield from can.BLFReader(cast(BinaryIO, file))
                     return
                 encoding = "utf-8" if packed else detect_encoding(path, head).name
                 yield from _text_frames(path, kind, io.TextIOWrapper(file, encoding, "replace"))
