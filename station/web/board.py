@@ -27,6 +27,7 @@ V = TypeVar("V")
 CURVE_EVERY_S = 1.0
 # A step's pace is known once this share of it has gone by.
 MIN_PACED_SHARE = 0.03
+_STAYS_IN_THE_CLAMP = (Outcome.RETEST, Outcome.ABORTED, Outcome.STATION_FAULT)
 
 
 class Board:
@@ -60,6 +61,14 @@ class Board:
             if name not in self._json or self._json[name][0] is not part:
                 self._json[name] = part, part.model_dump_json() if part else "null"
         return {name: text for name, (_, text) in self._json.items()}
+
+    def still_holding(self, serial: str) -> int | None:
+        """A retest belongs to the clamp that the module is in, and not to the next free one."""
+        for channel in self.view().channels:
+            result = channel.result
+            if result and result.serial == serial and result.outcome in _STAYS_IN_THE_CLAMP:
+                return channel.status.number
+        return None
 
     def look_again(self) -> None:
         """After an override, which no snapshot tells of."""
@@ -205,5 +214,6 @@ def _earlier(serial: str, tested: Record | None, history: list[Record]) -> Earli
         soh_percent=last.soh_percent,
         provisional=last.provisional,
         finished_utc=before[-1].finished_utc,
+        revision=last.message if before[-1].supersedes else None,
         unsafe=next((r.headline for r in reasons if r and not is_sound(r)), None),
     )

@@ -7,7 +7,6 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Literal
 
-from station.records.outcomes import Outcome
 from station.records.record import Record, new_id
 from station.sequence.channel import BusyError
 from station.sequence.request import Request
@@ -19,7 +18,6 @@ from station.web.scanner.reading import Reading
 log = logging.getLogger(__name__)
 # A module can be rejected sooner than a scanner repeats itself, but not be clamped again.
 DOUBLE_SCAN_S = 3.0
-_STAYS_IN_THE_CLAMP = (Outcome.RETEST, Outcome.ABORTED, Outcome.STATION_FAULT)
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class Line:
             if repeated or (shown.busy and shown.serial == serial):
                 return Dispatch("ignored", post.number)
 
-        number = channel or self._still_holding(serial) or self.next_channel()
+        number = channel or self.next_channel()
         if number is None:
             why = (self._hindrance(post.number) or "" for post in self.station.posts)
             raise BusyError(f'"{serial}" was not started: {"; ".join(why)}')
@@ -80,14 +78,6 @@ class Line:
         if self.servicing(number).busy:
             raise BusyError(f"channel {number} is being serviced")
         return self.post(number).reset(Controller.OPERATOR)
-
-    def _still_holding(self, serial: str) -> int | None:
-        """A retest belongs to the clamp that the module is in, and not to the next free one."""
-        for post in self.station.posts:
-            result = post.channel.snapshot.result
-            if result and result.serial == serial and result.outcome in _STAYS_IN_THE_CLAMP:
-                return post.number
-        return None
 
     def _hindrance(self, number: int) -> str | None:
         post = self.post(number)

@@ -82,7 +82,8 @@ async def scan(given: Scan, user: Operator, site: Here) -> Scanned:
         reading = replace(reading, recipe=reading.recipe.running(given.program))
     if await asyncio.to_thread(Batches(site.records.store).is_closed, batch := station.batch):
         raise BusyError(f'batch "{batch}" is closed: open one under Batches, then scan again')
-    sent = site.line.scan(reading, user.name, given.channel)
+    channel = given.channel or site.board.still_holding(reading.code.serial)
+    sent = site.line.scan(reading, user.name, channel)
     notes = list(reading.notes)
     return Scanned(**vars(sent), code=reading.code, recipe=reading.recipe.name, notes=notes)
 

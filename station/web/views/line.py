@@ -64,6 +64,7 @@ class Earlier(BaseModel):
     soh_percent: float | None
     provisional: bool
     finished_utc: datetime
+    revision: str | None  # what an override or a rescore said, with its reason
     unsafe: str | None  # why it was once rejected as unsafe, if it ever was
 
 

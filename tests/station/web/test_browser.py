@@ -47,7 +47,7 @@ def test_from_scan_to_verdict_by_keyboard_alone(site, page):
     expect(second.locator(".verdict.graded")).to_contain_text(
         re.compile("Grade A.*Bin 1.*Provisional")
     )
-    assert second.locator(".plot circle").count() > 20
+    expect(second.locator(".plot circle").nth(20)).to_be_attached()
     expect(second.locator("polyline.fitted")).to_have_count(1)
     expect(second.locator(".parameters")).to_contain_text("mΩ")
     assert page.evaluate("heard") == [660, 880, 1320]

@@ -9,7 +9,7 @@ from station.sequence.running import Controller
 from station.simulator.faults import Fault
 from station.web import hub, line
 from tests.station.plc.served import DEADLINE_S, until
-from tests.station.web.sites import POUCH
+from tests.station.web.sites import POUCH, served
 
 
 def test_scans_fill_the_channels_and_a_double_one_is_ignored(site):
@@ -43,6 +43,14 @@ def test_a_retest_stays_in_its_clamp_and_the_earlier_result_shows(site, monkeypa
     assert site.test("M1", channel=1)["grade"] == "A"
     earlier = until(lambda: site.channel(1)["earlier"])
     assert (earlier["outcome"], earlier["unsafe"]) == ("rejected", "Too hot")
+
+
+def test_a_retest_finds_its_clamp_after_a_restart(folder):
+    with served(folder) as site:
+        site.test("M1", Fault.POOR_CONTACT, channel=2)
+    with served(folder) as site:
+        assert site.channel(2)["result"]["outcome"] == "retest"
+        assert site.scan("M1").json()["channel"] == 2
 
 
 def test_a_latched_fault_bars_the_channel_until_a_reset_finds_it_safe(site):

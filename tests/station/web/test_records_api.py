@@ -11,6 +11,7 @@ from station.records.store import StorageError
 from station.reports.lookup import load_batch
 from station.simulator.faults import Fault
 from station.web import line
+from tests.station.plc.served import until
 from tests.station.stock.shelves import put
 
 
@@ -90,6 +91,9 @@ def test_an_override_is_a_new_record_and_never_frees_an_unsafe_module(site, monk
     assert log == [("Bo", "dented case", "C", "rejected"), ("Ada", "dented case", "A", "C")]
     with pytest.raises(StorageError, match="written once"), site.records.store.writing() as db:
         db.execute("UPDATE overrides SET why = 'x'")
+
+    site.test("M1")
+    until(lambda: "dented case" in ((site.channel()["earlier"] or {}).get("revision") or ""))
 
     assert "no valid measurement" in override(site.test("M2", Fault.REVERSED), "A")["detail"]
     for later in ((Fault.DEAD,), (Fault.POOR_CONTACT,), ()):

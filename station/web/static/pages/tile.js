@@ -136,6 +136,7 @@ function advised(status, result, earlier) {
         "p.banner.bad",
         `Once rejected as unsafe: ${earlier.unsafe}. Keep it apart, and ask an engineer.`,
       ),
+    earlier?.revision && h("p.banner.warn", `Revised earlier: ${earlier.revision}`),
     result && h("p.message", result.message),
     result?.reason === "not_checked" &&
       may("operator") &&
