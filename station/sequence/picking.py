@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import nullcontext
 from pathlib import Path
 
 from grading.errors import InputError, InputWarning
@@ -17,7 +17,7 @@ from station.records.outcomes import Outcome
 from station.records.plant.extracts import verdict_extract
 from station.records.plant.store import PlantStore
 from station.records.stock import Stock, lot_of
-from station.sequence.learning.queue import Why, reference_queue
+from station.sequence.learning.queue import awaits_audit
 
 Source = Records | PlantStore  # a station's stock, or the whole plant's
 
@@ -96,15 +96,17 @@ def chosen_string(records: Source, folder: Folder, serials: Sequence[str], order
 
 def _set_aside(records: Source, lot: Lot, recipe: Recipe) -> dict[str, str]:
     """A module that was drawn for an audit is at the cycler, not in its bin."""
-    if isinstance(records, PlantStore):
-        # A serial that the largest share ever set would not draw was drawn by none.
-        versions = Stock(records).versions(recipe.name)
-        share = max((v.health.audit_percent for v in versions if v.health), default=0) / 100
-        serials = [m.serial for m in lot.modules if picked_for_audit(m.serial, share, recipe.name)]
-        with verdict_extract(records, serials) as extract:
-            return _set_aside(extract, lot, recipe)
-    queue = reference_queue(records, recipe, datetime.now(UTC), proposals=0)
-    return {w.serial: "audit: it awaits its capacity test" for w in queue if w.why is Why.AUDIT}
+    # A serial that the largest share ever set would not draw was drawn by none.
+    versions = stock_of(records).versions(recipe.name)
+    share = max((v.health.audit_percent for v in versions if v.health), default=0) / 100
+    serials = [m.serial for m in lot.modules if picked_for_audit(m.serial, share, recipe.name)]
+    with (
+        nullcontext(records)
+        if isinstance(records, Records)
+        else verdict_extract(records, serials) as kept
+    ):
+        waiting = [serial for serial in serials if awaits_audit(kept, recipe.name, serial)]
+    return dict.fromkeys(waiting, "audit: it awaits its capacity test")
 
 
 def _as_it_stands(folder: Folder, last: Recipe) -> Recipe:

@@ -10,6 +10,7 @@ from station.config.recipe import Recipe
 from station.records import Records
 from station.records.capacities import Capacities
 from station.records.outcomes import Outcome, Reason
+from station.records.overrides import Overrides
 from station.records.record import (
     SOFTWARE_VERSION,
     Assessment,
@@ -97,6 +98,10 @@ def rescore(
     new = finished(new, recipe, records)
     if old.recipe_id == recipe.digest and _findings(new.assessment) == _findings(old.assessment):
         return Rescored(old, kept_because="Up to date")
+    # Only a capacity test overrules an engineer, and only downwards.
+    lowered = capacity and _rank(new.assessment, recipe) > _rank(old.assessment, recipe)
+    if Overrides(records.store).made(old.id) and not lowered:
+        return Rescored(old, kept_because="Overridden by an engineer")
     return Rescored(old, new)
 
 
@@ -177,6 +182,12 @@ def _limits(recipe: Recipe) -> dict[str, _Limit]:
         "distortion_percent": (None, quality.max_distortion_percent, Reason.DISTORTION),
         "kk_rms_percent": (None, quality.max_kk_percent, Reason.UNSTABLE),
     }
+
+
+def _rank(found: Assessment, recipe: Recipe) -> int:
+    """0 for the best grade. No grade ranks last."""
+    names = [grade.name for grade in recipe.grades]
+    return names.index(found.grade) if found.grade in names else len(names)
 
 
 def _place(found: Assessment) -> tuple[object, ...]:

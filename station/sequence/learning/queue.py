@@ -87,6 +87,16 @@ def reference_queue(
     return due
 
 
+def awaits_audit(records: Records, recipe: str, serial: str) -> bool:
+    """Of one module in stock, without working out the whole queue."""
+    history = Verdicts(records.store).of_serial(serial)
+    measured = [c for c in Capacities(records.store).of_serial(serial) if c.recipe == recipe]
+    last = standing(history)
+    if last is None or deciding_capacity(last.id, history, measured):
+        return False
+    return _audit_is_open(history, recipe, measured)
+
+
 def _audit_is_open(history: Sequence[Verdict], recipe: str, measured: Sequence[Capacity]) -> bool:
     return any(
         test.recipe == recipe

@@ -3,6 +3,7 @@ import pytest
 from station.records.capacities import Capacities
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Assessment
+from station.sequence.overriding import override
 from station.sequence.rescoring import commit, rescore
 from tests.station import rigs
 from tests.station.references import TODAY, day, ended, graded, model
@@ -101,3 +102,14 @@ def test_a_tighter_cell_spread_applies_to_the_stored_bms_reading(line):
     strict = rigs.changed(recipe, bms={"max_spread_v": old.value("cell_spread_v") / 2})
     new = rescore(line.records, old.serial, strict, None, "qa", old.finished_utc).new
     assert new.assessment.reason is Reason.CELL_SPREAD
+
+
+@pytest.mark.parametrize(
+    ("decided", "measured", "stands"), [(None, 95, True), ("C", 95, True), ("B", 65, False)]
+)
+def test_only_a_lower_capacity_undoes_an_override(past, decided, measured, stands):
+    old = past.sweep(1, found=graded())
+    override(past.records, old, decided, "seen by eye", "qa", old.finished_utc)
+    assert past.rescored(old.serial).kept_because == "Overridden by an engineer"
+    past.measure(1, soh_percent=measured)
+    assert (past.rescored(old.serial).new is None) == stands
