@@ -91,7 +91,9 @@ def open_bench(
         stack.enter_context(taken(folder, fixture))
         loader: Loader | None
         if fixture.in_process:
-            bench, loader = simulated_bench(fixture, _simulated_now(fixture, records))
+            # Fresh noise for each command, or a gauge study would see perfect repeats.
+            seed = records.results.count()
+            bench, loader = simulated_bench(fixture, _simulated_now(fixture, records), seed)
         else:
             bench = wired_bench(folder, fixture, SystemClock())
             loader = RemoteLoader(fixture.simulator.control_port) if fixture.simulator else None

@@ -49,6 +49,10 @@ class Results:
     def of_serial(self, serial: str) -> list[Record]:
         return self._where("serial = ?", serial)
 
+    def count(self) -> int:
+        """They are numbered without gaps, as none is ever deleted."""
+        return int(self._store.rows("SELECT max(number) AS last FROM results")[0]["last"] or 0)
+
     def batches(self) -> dict[str, datetime]:
         """The time of each batch's last result, oldest batch first."""
         rows = self._store.rows(

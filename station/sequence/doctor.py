@@ -11,10 +11,10 @@ from station.config.fixture import Fixture
 from station.config.folder import Folder
 from station.config.recipe import Recipe
 from station.devices.analyser import Digitiser
+from station.devices.bypass import BypassState
 from station.devices.errors import DeviceError
 from station.devices.insulation import InsulationTester, TesterState
 from station.devices.io import FixtureIo
-from station.devices.supply import Supply
 from station.records import Records
 from station.records.calibrations import DailyCheck
 from station.records.outcomes import Reason
@@ -95,16 +95,24 @@ def _devices(bench: Bench) -> Iterator[Finding]:
         yield (identity := _finding(key, device.identify))
         if identity.verdict is Verdict.OK:
             try:
-                if device is bench.io:
-                    yield from _inputs(bench.io)
-                elif bench.insulation and device is bench.insulation:
-                    yield _tester_output(bench.insulation)
-                elif bench.supply and device is bench.supply:
-                    yield _supply_output(bench.supply)
-                elif isinstance(device, Digitiser):
-                    yield _sampling(device)
+                yield from _state_of(device, bench)
             except DeviceError as error:
                 yield Finding(key, Verdict.FAILED, str(error))
+
+
+def _state_of(device: object, bench: Bench) -> Iterator[Finding]:
+    if device is bench.io:
+        yield from _inputs(bench.io)
+    elif bench.insulation and device is bench.insulation:
+        yield _tester_output(bench.insulation)
+    elif bench.supply and device is bench.supply:
+        yield _idle("supply output", not bench.supply.read().on)
+    elif bench.equaliser and device is bench.equaliser:
+        yield _idle("equaliser output", not bench.equaliser.running())
+    elif bench.bypass and device is bench.bypass:
+        yield _idle("bypass switches", bench.bypass.read() == BypassState())
+    elif isinstance(device, Digitiser):
+        yield _sampling(device)
 
 
 def _inputs(io: FixtureIo) -> Iterator[Finding]:
@@ -135,10 +143,10 @@ def _tester_output(tester: InsulationTester) -> Finding:
     return Finding("high voltage", Verdict.FAILED, f"the tester is {state}. Run `regrade reset`.")
 
 
-def _supply_output(supply: Supply) -> Finding:
-    if supply.read().on:
-        return Finding("supply output", Verdict.FAILED, "it is on. Run `regrade reset`.")
-    return Finding("supply output", Verdict.OK, "off")
+def _idle(subject: str, at_rest: bool) -> Finding:
+    if at_rest:
+        return Finding(subject, Verdict.OK, "at rest")
+    return Finding(subject, Verdict.FAILED, "not at rest. Run `regrade reset`.")
 
 
 def _sampling(digitiser: Digitiser) -> Finding:
