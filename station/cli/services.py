@@ -19,6 +19,7 @@ from station.config.fixture import Fixture
 from station.config.folder import Folder
 from station.config.modbus import Modbus
 from station.config.web import Web
+from station.monitoring.systemd import feed_watchdog, tell_ready
 from station.plc.codes import Command, Flags, Refusal, State, Status
 from station.plc.handshake import Handshake
 from station.plc.registers import CHANNEL_SIZE, REGISTERS, Value
@@ -97,11 +98,12 @@ def run_station(
             what = len(station.posts), station.records.simulated, station.recipe.name
             served = Served(*addresses, modbus_port, *what)
             _tell_of(served, modbus)
+            tell_ready()
             on_serving(served)
 
         _favour_the_loop(stack)
         services = serve_web(site, listener, tls), _serve_plc(handshakes, modbus, announce)
-        asyncio.run(_until_stopped(station, *services))
+        asyncio.run(_until_stopped(station, *services, feed_watchdog(station)))
     faults = [post for post in station.posts if post.channel.snapshot.fault]
     for post in faults:
         tell(f"Channel {post.number} is NOT known to be safe: {post.channel.snapshot.fault}")

@@ -6,11 +6,13 @@ from pathlib import Path
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
+from station.monitoring.metrics import Metrics
+from station.monitoring.route import metrics_router
 from station.records.record import SOFTWARE_VERSION
 from station.web.access.gate import Gate
 from station.web.api import batches, engineering, line, modules, session, stock
 from station.web.errors import Refusal, explain_refusals
-from station.web.site import Site
+from station.web.site import Site, token_of
 
 MAX_BODY_BYTES = 16_384
 _DESCRIPTION = (
@@ -37,6 +39,8 @@ def build_app(site: Site) -> FastAPI:
     app.state.site = site
     for part in (line, modules, batches, stock, engineering, session):
         app.include_router(part.router, prefix="/api")
+    metrics = Metrics(site.line.station, site.records.store)
+    app.include_router(metrics_router(metrics, lambda r: bool(site.sessions.user(token_of(r)))))
     # Windows takes these from its registry, where they can be wrong, and browsers insist on them.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")
