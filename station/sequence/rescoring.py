@@ -98,9 +98,10 @@ def rescore(
     new = finished(new, recipe, records)
     if old.recipe_id == recipe.digest and _findings(new.assessment) == _findings(old.assessment):
         return Rescored(old, kept_because="Up to date")
-    # Only a capacity test overrules an engineer, and only downwards.
+    # Only a safety limit or a capacity test overrules an engineer, and only downwards.
+    unsafe = stop and stop.reason.outcome is Outcome.REJECTED
     lowered = capacity and _rank(new.assessment, recipe) > _rank(old.assessment, recipe)
-    if Overrides(records.store).made(old.id) and not lowered:
+    if Overrides(records.store).made(old.id) and not (unsafe or lowered):
         return Rescored(old, kept_because="Overridden by an engineer")
     return Rescored(old, new)
 

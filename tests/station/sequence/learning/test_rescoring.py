@@ -113,3 +113,13 @@ def test_only_a_lower_capacity_undoes_an_override(past, decided, measured, stand
     assert past.rescored(old.serial).kept_because == "Overridden by an engineer"
     past.measure(1, soh_percent=measured)
     assert (past.rescored(old.serial).new is None) == stands
+
+
+def test_an_override_is_no_shelter_from_a_tighter_safety_limit(past):
+    old = past.sweep(1, found=graded())
+    override(past.records, old, "B", "seen by eye", "qa", old.finished_utc)
+    cooler = rigs.recipe(conditions={"max_temperature_c": 25})
+    assert past.rescored(old.serial, cooler).kept_because == "Overridden by an engineer"
+    strict = rigs.recipe(limits={"min_cell_v": 3.8}, conditions={"min_cell_v": 3.8})
+    found = past.rescored(old.serial, strict).new.assessment
+    assert (found.reason, found.bin) == (Reason.UNDER_VOLTAGE, strict.bins.quarantine)
