@@ -185,14 +185,12 @@ class Catalogue:
         return [BatchEntry.model_validate(row) for row in rows]
 
     def counts(self, batch: str) -> list[Count]:
-        """As the batch's report counts: each module once, by the last result that judged it."""
+        """As the batch's report counts: each module once, by its last result."""
         rows = self._store.rows(
             "SELECT outcome, grade, reason, count(*) AS modules FROM ("
-            " SELECT outcome, grade, reason,"
-            " max(number + ? * (grade IS NOT NULL OR reason IS NOT NULL))"
+            " SELECT outcome, grade, reason, max(number)"
             " FROM results WHERE batch = ? GROUP BY serial"
             ") GROUP BY outcome, grade, reason ORDER BY grade IS NULL, grade, modules DESC",
-            LAST_NUMBER,
             batch,
         )
         return [Count.model_validate(row) for row in rows]

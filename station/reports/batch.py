@@ -8,7 +8,7 @@ from functools import cached_property
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Origin, Record
 from station.reports.basis import Basis
-from station.reports.standing import Trial, deciding, trials_of
+from station.reports.standing import Trial, trials_of
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Batch:
     @cached_property
     def modules(self) -> list[Record]:
         """The result that stands for each serial."""
-        return [deciding(trials).current for trials in self.by_serial.values()]
+        return [trials[-1].current for trials in self.by_serial.values()]
 
     @property
     def simulated(self) -> bool:
@@ -51,7 +51,7 @@ class Batch:
 
     @property
     def retested(self) -> int:
-        return sum(sum(trial.judged for trial in trials) > 1 for trials in self.by_serial.values())
+        return sum(len(trials) > 1 for trials in self.by_serial.values())
 
     @property
     def revised(self) -> int:
@@ -88,10 +88,7 @@ class Batch:
     @property
     def first_pass_yield_percent(self) -> float | None:
         """The share of the modules that got a grade at their first test, and still have one."""
-        firsts = (
-            next((trial for trial in trials if trial.judged), trials[0]).original
-            for trials in self.by_serial.values()
-        )
+        firsts = (trials[0].original for trials in self.by_serial.values())
         pairs = zip(firsts, self.modules, strict=True)
         return self.share_percent(sum(all(r.assessment.grade for r in pair) for pair in pairs))
 

@@ -9,7 +9,7 @@ from station.config.recipe import Recipe
 from station.records.capacities import Capacity
 from station.records.record import Check, Origin, Record
 from station.reports.basis import Basis
-from station.reports.standing import Trial, deciding
+from station.reports.standing import Trial
 
 # Each check that UL 1974 lists, and the names under which records hold it. The station records
 # nothing of the two that have no name.
@@ -60,7 +60,8 @@ class Dossier:
 
     @property
     def trial(self) -> Trial:
-        return deciding(self.trials)
+        """The last test. Revising an earlier one does not displace it."""
+        return self.trials[-1]
 
     @property
     def record(self) -> Record:

@@ -122,7 +122,7 @@ def _capacity(dossier: Dossier, rated_ah: float) -> Iterator[_Field]:
 
 
 def _state_of_charge(dossier: Dossier) -> Iterator[_Field]:
-    test = dossier.trials[-1].original
+    test = dossier.trial.original
     # The rest voltage of LFP hardly moves with its charge.
     if test.measurement.soc is not None and dossier.recipe.module.chemistry != "LFP":
         source = "%, estimated from the rest voltage at the start of the last test"

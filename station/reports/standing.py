@@ -1,6 +1,6 @@
 """Which of a module's records count. A rescore or an override revises a test; it is no new one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from station.records.record import Record
@@ -20,12 +20,6 @@ class Trial:
     def current(self) -> Record:
         return self.records[-1]
 
-    @property
-    def judged(self) -> bool:
-        """False of work that neither grades nor refuses a module, such as a charge for shipping."""
-        found = self.current.assessment
-        return found.grade is not None or found.reason is not None
-
 
 def trials_of(records: Iterable[Record]) -> list[Trial]:
     """Gather records, given oldest first, by the test that they stem from."""
@@ -36,8 +30,3 @@ def trials_of(records: Iterable[Record]) -> list[Trial]:
         root = roots[record.id] = roots.get(parent, parent)
         chains.setdefault(root, []).append(record)
     return [Trial(tuple(chain)) for chain in chains.values()]
-
-
-def deciding(trials: Sequence[Trial]) -> Trial:
-    """The last test of one module that judged it. Revising an earlier one does not displace it."""
-    return next((trial for trial in reversed(trials) if trial.judged), trials[-1])

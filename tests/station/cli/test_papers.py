@@ -15,7 +15,7 @@ def data(tmp_path):
     path = tmp_path / "regrade-data"
     store(
         path,
-        record("../M1", None, batch="cycling", checks=[Check.within("capacity_ah", 26)]),
+        record("../M1", batch="cycling", checks=[Check.within("capacity_ah", 26)]),
         record("../M1"),
         record("M2", reason=Reason.SPENT),
         record("M2", origin=Origin.SIMULATED),

@@ -10,6 +10,7 @@ from pypdf import PdfReader
 from grading.spectrum import Spectrum
 from station.config.folder import Folder
 from station.records import Records
+from station.records.outcomes import Outcome, Reason
 from station.records.record import Check, Measurement, Origin, Record, new_id
 from station.reports.basis import Basis
 from station.reports.batch import Batch
@@ -52,6 +53,11 @@ def record(serial, grade="A", *, reason=None, soh=85.0, ohm=0.012, checks=(), fo
     return Record(serial=serial, assessment=assessment | (found or {}), **usual | fields)
 
 
+def run(serial, **fields):
+    """Work with no sweep, such as a capacity test, which is kept apart from the results."""
+    return record(serial, reason=Reason.NOT_FOR_GRADING, **fields)
+
+
 def revision(of, *arguments, **changes):
     assessment = record(of.serial, *arguments, **changes).assessment
     return of.model_copy(update={"id": new_id(), "supersedes": of.id, "assessment": assessment})
@@ -62,7 +68,9 @@ def batch(*records):
 
 
 def dossier(*records):
-    return Dossier(trials_of(records), BASIS)
+    runs = tuple(one for one in records if one.outcome is Outcome.COMPLETED)
+    results = (one for one in records if one.outcome is not Outcome.COMPLETED)
+    return Dossier(trials_of(results), BASIS, runs=runs)
 
 
 def store(path, *records):

@@ -40,11 +40,6 @@ def test_rescoring_an_old_test_does_not_undo_a_later_rejection():
     assert (lot.yield_percent, lot.grades) == (0, [])
 
 
-def test_work_that_judges_nothing_leaves_the_grade():
-    lot = batch(record("1", "B"), record("1", None))
-    assert (lot.grades, lot.retested, lot.first_pass_yield_percent) == ([("B", 1)], 0, 100)
-
-
 def test_reasons_come_in_order_of_size():
     reasons = [Reason.TOO_HOT, *[Reason.SPENT] * 3, *[Reason.REVERSED] * 2]
     lot = batch(*(record(str(n), reason=reason) for n, reason in enumerate(reasons)))

@@ -15,7 +15,7 @@ from station.reports.papers import certificate_paper, passport_paper
 from station.reports.passport import passport
 from station.reports.pdf_blocks import qr_drawing
 from station.reports.qr import QUIET_ZONE, qr_code
-from tests.station.reports.made import START, dossier, pages, record, revision
+from tests.station.reports.made import START, dossier, pages, record, revision, run
 
 CAPACITY = Check.within("capacity_ah", 25.6)
 LEAKY = Check.within("insulation_ohm", 2e4, low=1e6)
@@ -36,7 +36,7 @@ def test_checks_are_gathered_from_every_record_of_the_serial():
     bms = [Check.within("bms_alarms", 0, high=0), Check.within("cell_spread_v", 0.01, high=0.05)]
     slow = [CAPACITY, Check.within("dc_resistance_ohm", 0.015, high=0.02)]
     rest = [Check.within("self_discharge_v_per_day", 0.002, high=0.01)]
-    tests = [record("M1", checks=bms), *(record("M1", None, checks=c) for c in (slow, rest))]
+    tests = [record("M1", checks=bms), *(run("M1", checks=c) for c in (slow, rest))]
     assert {finding.title: finding.result for finding in dossier(*tests).findings} == {
         "Visual inspection": "not performed",
         "BMS check": "passed",
@@ -148,7 +148,7 @@ def test_a_passport_takes_the_best_capacity_and_never_a_provisional_one():
         entity = passport(dossier(*records))["batteryCondition"].get("remainingCapacity")
         return entity and entity["remainingCapacityValue"]
 
-    measured = record("M1", None, checks=[CAPACITY], started_utc=START)
+    measured = run("M1", checks=[CAPACITY], started_utc=START)
     assert capacity_ah(record("M1", soh=75.0)) == 24
     assert capacity_ah(measured, record("M1", soh=75.0, started_utc=START)) == 25.6
     assert capacity_ah(measured, record("M1", soh=75.0, started_utc=START + timedelta(400))) == 24
