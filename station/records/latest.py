@@ -45,10 +45,15 @@ def stock_row(record: Record) -> dict[str, object]:
 def follow(db: Database, number: int, record: Record) -> None:
     """Bring a serial's row up to date, in the transaction that adds the result `number`."""
     row = stock_row(record) | {"test_number": number}
-    sql = "SELECT test_number, bin FROM modules WHERE serial = ?"
+    sql = "SELECT test_number, bin, rest_voltage_v FROM modules WHERE serial = ?"
     if record.supersedes and (before := db.execute(sql, [record.serial]).fetchone()):
-        # Graded again on paper: nobody had the module in hand, so it has not moved.
-        row |= {"test_number": before[0], "bin": before[1] or row["bin"]}
+        # Graded again on paper: nobody had the module in hand, so it has not moved, and it
+        # rests where its last charge left it.
+        row |= {
+            "test_number": before[0],
+            "bin": before[1] or row["bin"],
+            "rest_voltage_v": before[2],
+        }
     db.execute(
         f"INSERT OR REPLACE INTO modules ({', '.join(row)}) VALUES (:{', :'.join(row)})", row
     )

@@ -10,6 +10,7 @@ from station.records.outcomes import Outcome, Reason
 from station.records.record import Record
 from station.records.steps import StepResult
 from station.sequence.finishing import finished
+from station.sequence.rescoring import commit, rescore
 from station.sequence.shelving import shelved
 
 SOURCE = "the station's reference test"
@@ -32,7 +33,7 @@ def reference_capacity_ah(record: Record) -> float | None:
 
 
 def keep(records: Records, record: Record, recipe: Recipe) -> Record:
-    """Store a test, and give the SOH model its capacity to learn from. Gives it as stored."""
+    """Store a test, and give the SOH model its capacity to learn from. Gives what to tell."""
     capacity_ah, completed = reference_capacity_ah(record), record.outcome is Outcome.COMPLETED
     if completed:
         CyclingLog(records.store).complete(record)
@@ -48,4 +49,22 @@ def keep(records: Records, record: Record, recipe: Recipe) -> Record:
         # With no sweep of its own, it is paired with the module's nearest in time.
         paired = capacity.model_copy(update={"record_id": None}) if completed else capacity
         Capacities(records.store).add(paired)
+        if completed:
+            return _with_its_grade_revised(records, record)
     return record
+
+
+def _with_its_grade_revised(records: Records, run: Record) -> Record:
+    """A capacity outranks the estimate at once. The operator is told if the verdict changes."""
+    earlier = records.results.of_serial(run.serial)
+    if not earlier or earlier[-1].recipe != run.recipe:
+        return run
+    recipe, model = records.results.recipe_of(earlier[-1]), records.models.active(run.recipe)
+    revised = rescore(records, run.serial, recipe, model, run.operator, run.finished_utc)
+    revised = commit(records, revised, recipe)
+    if not (revised.new and revised.moved):
+        return run
+    said = f"Its capacity changes its result: {revised.new.assessment.message}"
+    return run.model_copy(
+        update={"assessment": run.assessment.model_copy(update={"message": said})}
+    )

@@ -99,7 +99,7 @@ def _work(pipe: Any, preload: str | None) -> None:
         try:
             job = pipe.recv()
             pipe.send(_attempt(job))
-        except (EOFError, ConnectionError):
+        except (EOFError, OSError):
             return
 
 

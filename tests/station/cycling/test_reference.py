@@ -100,6 +100,19 @@ def test_a_move_to_the_shipping_soc_leaves_the_grade_and_updates_the_voltage(bay
     assert item.rest_voltage_v == pytest.approx(4 * 3.6, abs=0.08)
 
 
+def test_a_capacity_without_a_sweep_revises_the_grade_and_keeps_the_new_voltage(bay):
+    sweep = recipe("sweep")
+    mount(bay, sweep, soc=0.5)
+    assert bay.run(sweep).outcome is Outcome.GRADED
+    mount(bay, sweep, soc=0.5, soh_percent=50)
+    run = bay.run(recipe("capacity"))
+
+    [item] = Stock(bay.records.store).items(sweep.name)
+    assert (item.reason, item.grade) == (Reason.SPENT, None)
+    assert "Recycle" in run.assessment.message
+    assert item.rest_voltage_v == run.measurement.rest_voltage_v
+
+
 class TestFaultyCell:
     @pytest.mark.parametrize("fault", [Fault.WEAK_CELL, Fault.RESISTIVE_CELL])
     def test_is_named_and_quarantined(self, bay, fault):

@@ -3,6 +3,7 @@ import pytest
 from station.records.capacities import Capacities
 from station.records.outcomes import Outcome, Reason
 from station.records.record import Assessment
+from station.sequence.finishing import finished
 from station.sequence.overriding import override
 from station.sequence.rescoring import commit, rescore
 from tests.station import rigs
@@ -123,3 +124,13 @@ def test_an_override_is_no_shelter_from_a_tighter_safety_limit(past):
     strict = rigs.recipe(limits={"min_cell_v": 3.8}, conditions={"min_cell_v": 3.8})
     found = past.rescored(old.serial, strict).new.assessment
     assert (found.reason, found.bin) == (Reason.UNDER_VOLTAGE, strict.bins.quarantine)
+
+
+@pytest.mark.parametrize(
+    ("days_before", "measured", "reason"),
+    [(5, 65, None), (60, 65, Reason.OUT_OF_DOMAIN), (60, 40, Reason.SPENT)],
+)
+def test_an_earlier_lower_capacity_bounds_the_estimate(past, days_before, measured, reason):
+    past.measure(1, on=TODAY - days_before, soh_percent=measured)
+    found = finished(past.sweep(1, soh_percent=95), past.recipe, past.records).assessment
+    assert (found.reason, found.grade) == (reason, None if reason else "C")
