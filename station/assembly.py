@@ -154,22 +154,12 @@ def _on_remote_io(
     assert isinstance(settings, devices.ModbusIo), "a fixture never mixes stand-ins and drivers"
     profile = profiles.io_profile(folder, fixture, settings)
     io = RemoteIo(ModbusLink(profile.title, settings), profile, settings.watchdog_s)
-    named, bypass, equaliser = f'io.profile "{profile.name}"', None, None
+    bypass, equaliser = None, None
     if fixture.bypass:
-        if (cells := fixture.bypass.cells) > (fitted := len(profile.bypass)):
-            profiles.refuse(
-                fixture, f"bypass.cells is {cells}, but {named} has bypass for {fitted}"
-            )
-        if profile.watchdog.locks_when_expired:
-            profiles.refuse(
-                fixture,
-                f"[bypass] needs an I/O that holds its coils, but {named} has "
-                "watchdog.locks_when_expired, which would open the string after every test",
-            )
-        bypass = RemoteBypass(io, profile.bypass[:cells], clock, settings.relay_timeout_s)
+        cells = profile.bypass[: fixture.bypass.cells]
+        bypass = RemoteBypass(io, cells, clock, settings.relay_timeout_s)
     if fixture.equaliser:
-        if profile.equaliser is None:
-            profiles.refuse(fixture, f"{named} has no equaliser, for its coil and contact")
+        assert profile.equaliser is not None, "io_profile refuses a profile without one"
         equaliser = RemoteEqualiser(io, profile.equaliser)
     return io, bypass, equaliser
 

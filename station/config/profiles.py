@@ -29,20 +29,27 @@ def load_profile(folder: Folder, fixture: Fixture, link: Link, kind: type[P]) ->
 
 def io_profile(folder: Folder, fixture: Fixture, link: Link) -> IoProfile:
     profile = load_profile(folder, fixture, link, IoProfile)
+    named = f'io.profile "{profile.name}"'
     if isinstance(fixture.analyser, METERS) and profile.terminal_v is None:
         refuse(
             fixture,
-            f'io.profile "{profile.name}" has no [terminal_v], but a meter needs that transducer '
+            f"{named} has no [terminal_v], but a meter needs that transducer "
             "to keep a module of too high a voltage away from it",
         )
     if fixture.insulation and profile.switches.insulation is None:
+        refuse(fixture, f"{named} has no switches.insulation, which the insulation tester needs")
+    if fixture.supply and profile.switches.supply is None:
+        refuse(fixture, f"{named} has no switches.supply, for its contactor")
+    if fixture.bypass and (cells := fixture.bypass.cells) > (fitted := len(profile.bypass)):
+        refuse(fixture, f"bypass.cells is {cells}, but {named} has bypass for {fitted}")
+    if fixture.bypass and profile.watchdog.locks_when_expired:
         refuse(
             fixture,
-            f'io.profile "{profile.name}" has no switches.insulation, which the insulation tester '
-            "needs",
+            f"[bypass] needs an I/O that holds its coils, but {named} has "
+            "watchdog.locks_when_expired, which would open the string after every test",
         )
-    if fixture.supply and profile.switches.supply is None:
-        refuse(fixture, f'io.profile "{profile.name}" has no switches.supply, for its contactor')
+    if fixture.equaliser and profile.equaliser is None:
+        refuse(fixture, f"{named} has no equaliser, for its coil and contact")
     return profile
 
 
