@@ -1,7 +1,7 @@
 """The stand-in for a switched-capacitor equaliser."""
 
 from grading.cycling.equaliser import laplacian
-from station.config.power import SimulatedEqualiser
+from station.config.power import EqualiserCircuit
 from station.simulator.faults import Fault
 from station.simulator.rig import Rig
 
@@ -9,7 +9,7 @@ NAME = "the simulated equaliser"
 
 
 class EqualiserStandIn:
-    def __init__(self, rig: Rig, settings: SimulatedEqualiser) -> None:
+    def __init__(self, rig: Rig, settings: EqualiserCircuit) -> None:
         self._rig = rig
         self._settings = settings
 

@@ -1,7 +1,6 @@
 """The coils and contacts of the bypass and the equaliser, as the profile "remote-io" has them."""
 
 from station.config.fixture import Fixture
-from station.config.power import SimulatedEqualiser
 from station.devices.bypass import Leg
 from station.simulator.bypass import BypassStandIn
 from station.simulator.equaliser import EqualiserStandIn
@@ -20,10 +19,7 @@ class BalancingImage:
         self._bypass = BypassStandIn(rig)
         cells = range(fixture.bypass.cells if fixture.bypass else 0)
         self._switches = dict(enumerate(((n, leg) for n in cells for leg in LEGS), FIRST_BYPASS))
-        self._equaliser = None
-        if fixture.equaliser:
-            circuit = fixture.equaliser.model_dump() | {"driver": "simulated"}
-            self._equaliser = EqualiserStandIn(rig, SimulatedEqualiser.model_validate(circuit))
+        self._equaliser = EqualiserStandIn(rig, fixture.equaliser) if fixture.equaliser else None
         self.coils = self.inputs()
 
     def inputs(self) -> dict[int, bool]:
