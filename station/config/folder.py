@@ -87,8 +87,8 @@ class Folder:
 
     def create(self) -> None:
         """Write the shipped files that the folder lacks. Nothing there is overwritten."""
-        for kind in ("recipes", "fixtures"):
-            for source in (SHIPPED / kind).rglob("*.toml"):
+        for pattern in ("recipes/**/*.toml", "fixtures/**/*.toml", "fixtures/**/*.dbc"):
+            for source in SHIPPED.glob(pattern):
                 target = self.path / source.relative_to(SHIPPED)
                 if not target.exists():
                     target.parent.mkdir(parents=True, exist_ok=True)

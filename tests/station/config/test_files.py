@@ -114,3 +114,12 @@ def test_a_folders_own_recipe_wins_and_is_never_overwritten(tmp_path):
     assert folder.recipe().grades[0].bin == 5
     with pytest.raises(InputError, match=r'no "leaf".*nissan-leaf-gen1'):
         folder.recipe("leaf")
+
+
+def test_a_new_folder_has_each_dbc_beside_its_mapping(tmp_path):
+    def files(root):
+        return {path.name: path.read_bytes() for path in root.glob("fixtures/bms/*.dbc")}
+
+    Folder(tmp_path).create()
+    assert "daly.dbc" in files(tmp_path)
+    assert files(tmp_path) == files(SHIPPED)
