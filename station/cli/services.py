@@ -15,37 +15,26 @@ from station.cli import options
 from station.cli.commissioning import Commissioner
 from station.cli.operating import logging_to
 from station.cli.output import tell
+from station.cli.register_views import register_views
 from station.config.fixture import Fixture
 from station.config.folder import Folder
 from station.config.modbus import Modbus
 from station.config.web import Web
 from station.monitoring.systemd import feed_watchdog, tell_ready
-from station.plc.codes import Command, Flags, Refusal, State, Status
 from station.plc.handshake import Handshake
-from station.plc.registers import CHANNEL_SIZE, REGISTERS, Value
-from station.plc.rtu import open_port, serve_rtu
-from station.plc.tcp import serving_tcp
+from station.plc.server import serve_modbus
 from station.records.batches import Batches
-from station.records.outcomes import Outcome, Reason
 from station.sequence.request import clean_name
 from station.sequence.running import RunningStation
 from station.serving import SAMPLES, open_running_station
 from station.web.access.accounts import Accounts
 from station.web.access.sessions import Sessions
 from station.web.server import address_of, listen, open_site, serve_web, tls_context
-from station.web.site import RegisterView, Sample
+from station.web.site import Sample
 
 DEFAULT_PACE = 6.0
 # A request needs the interpreter several times, and by default waits up to 5 ms for it each time.
 SWITCH_INTERVAL_S = 0.0005
-_BITS = {"status": Status, "flags": Flags}
-_CODES: dict[str, dict[Value, str]] = {
-    "command": {command: command.name.lower() for command in Command},
-    "state": {state: state.name.capitalize() for state in State},
-    "refusal": {refusal: refusal.meaning for refusal in Refusal},
-    "outcome": {outcome.code: outcome.value for outcome in Outcome},
-    "reason": {reason.code: reason.headline for reason in Reason},
-}
 
 
 @dataclass(frozen=True)
@@ -88,7 +77,7 @@ def run_station(
         if self_commissioning:
             commissioner.train(station.records, fixtures[0], station.recipe)
         handshakes = [Handshake(station, post, modbus) for post in station.posts]
-        registers = partial(_registers, handshakes, modbus)
+        registers = partial(register_views, handshakes, modbus)
         samples = [Sample(prefix=key, title=title) for key, (title, _) in SAMPLES.items()]
         offered = samples if station.records.simulated else []
         site = stack.enter_context(open_site(folder, web, station, sessions, registers, offered))
@@ -102,7 +91,7 @@ def run_station(
             on_serving(served)
 
         _favour_the_loop(stack)
-        services = serve_web(site, listener, tls), _serve_plc(handshakes, modbus, announce)
+        services = serve_web(site, listener, tls), serve_modbus(handshakes, modbus, announce)
         asyncio.run(_until_stopped(station, *services, feed_watchdog(station)))
     faults = [post for post in station.posts if post.channel.snapshot.fault]
     for post in faults:
@@ -115,32 +104,6 @@ def _resume_batch(station: RunningStation, named: str | None, operator: str) -> 
     if named is not None:
         batches.open(clean_name("batch", named), operator, datetime.now(UTC))
     station.choose_batch(batches.current())
-
-
-async def _serve_plc(
-    channels: Sequence[Handshake], settings: Modbus, on_listening: Callable[[int], None]
-) -> None:
-    async with serving_tcp(channels, settings) as port:
-        line = (settings.rtu, open_port(settings.rtu)) if settings.rtu else None
-        async with asyncio.TaskGroup() as parts:
-            for channel in channels:
-                parts.create_task(channel.run())
-            if line:
-                parts.create_task(serve_rtu(channels, *line))
-            on_listening(port)
-
-
-def _registers(handshakes: Sequence[Handshake], orders: Modbus, number: int) -> list[RegisterView]:
-    block, views = handshakes[number - 1].read(), []
-    for name, register in REGISTERS.items():
-        value = register.decode(block, orders)
-        said = _CODES.get(name, {}).get(value, "")
-        if name in _BITS and isinstance(value, int):
-            said = ", ".join(str(bit.name).lower() for bit in _BITS[name] if bit & value)
-        address = CHANNEL_SIZE * (number - 1) + register.address
-        shown = {"address": address, "writer": register.writer, "value": value, "said": said}
-        views.append(RegisterView.model_validate(vars(register) | shown))
-    return views
 
 
 def _favour_the_loop(stack: ExitStack) -> None:

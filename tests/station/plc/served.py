@@ -16,6 +16,7 @@ from pathlib import Path
 from pymodbus.client import ModbusTcpClient
 
 from station.config.modbus import Modbus
+from station.plc.handshake import Handshake
 from station.plc.server import serve_modbus
 from station.sequence.running import Post, RunningStation
 from tests.station import rigs
@@ -131,8 +132,9 @@ def looping(station, settings):
 
     async def main():
         here = asyncio.get_running_loop(), asyncio.current_task()
+        channels = [Handshake(station, post, settings) for post in station.posts]
         with suppress(asyncio.CancelledError):
-            await serve_modbus(station, settings, lambda port: started.set_result((port, *here)))
+            await serve_modbus(channels, settings, lambda port: started.set_result((port, *here)))
 
     thread = threading.Thread(target=asyncio.run, args=(main(),))
     thread.start()
