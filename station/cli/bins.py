@@ -28,7 +28,7 @@ OneType = Annotated[
 def show(
     bin_: Annotated[int | None, typer.Argument(metavar="[BIN]", help="List its modules.")] = None,
     recipe: stockroom.ModuleType = None,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -56,7 +56,7 @@ def learn(
     ] = None,
     first_bin: Annotated[int, typer.Option(help="The number of the first shelf.")] = 1,
     recipe: OneType = None,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -99,7 +99,7 @@ def moves(
         ),
     ] = None,
     recipe: OneType = None,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -120,7 +120,7 @@ def accept(
     move_list: Annotated[int, typer.Argument(metavar="LIST", min=1, max=stockroom.LARGEST_NUMBER)],
     recipe: OneType = None,
     operator: options.Operator = None,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

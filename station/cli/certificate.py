@@ -24,7 +24,7 @@ def certificate(
         list[str] | None, typer.Option("--format", help="pdf or html. [default: pdf]")
     ] = None,
     out: paperwork.Out = None,
-    simulated: paperwork.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

@@ -100,10 +100,8 @@ def demo(
 
 
 def _serve_pages(folder: Folder) -> None:
-    from station.cli.services import (
-        Served,
-        run_station,
-    )  # slow to import, and scripts never need it
+    # Slow to import, and scripts never need it.
+    from station.cli.services import Served, run_station
 
     def open_browser(served: Served) -> None:
         # A text browser keeps the thread that opens it, and would stop the loop that serves it.

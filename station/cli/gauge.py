@@ -49,7 +49,7 @@ def gauge(
         float, typer.Option(help="Pool the interaction when its p is above this.")
     ] = POOL_ABOVE_P,
     out: Annotated[Path | None, typer.Option(help="Also write it as .pdf or .html.")] = None,
-    simulated: paperwork.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

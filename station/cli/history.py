@@ -22,7 +22,7 @@ app = new_app()
 def history(
     serial: Annotated[str, typer.Argument(help="The module's serial number.")],
     plant: plantwide.WholePlant = False,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

@@ -48,7 +48,7 @@ def match_stock(
     note: stockroom.Note = None,
     operator: options.Operator = None,
     plant: plantwide.WholePlant = False,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

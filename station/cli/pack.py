@@ -27,7 +27,7 @@ Numbers = Annotated[
 def list_packs(
     state: Annotated[PackState | None, typer.Option(help="Only these.")] = None,
     plant: plantwide.WholePlant = False,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -41,7 +41,7 @@ def list_packs(
 def show(
     numbers: Numbers,
     plant: plantwide.WholePlant = False,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -58,7 +58,7 @@ def reserve(
     note: stockroom.Note = None,
     operator: options.Operator = None,
     plant: plantwide.WholePlant = False,
-    simulated: stockroom.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:
@@ -82,7 +82,7 @@ def _add_closing(step: str, summary: str) -> None:
         note: stockroom.Note = None,
         operator: options.Operator = None,
         plant: plantwide.WholePlant = False,
-        simulated: stockroom.World = None,
+        simulated: options.World = None,
         data: options.Data = options.DEFAULT_DATA,
         json: options.Json = False,
     ) -> None:

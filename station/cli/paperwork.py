@@ -19,9 +19,6 @@ Out = Annotated[
     Path | None,
     typer.Option("--out", help="A file, or a folder. [default: the station's reports/]"),
 ]
-World = Annotated[
-    bool | None, typer.Option("--simulated/--real", help="Which records. [default: real first]")
-]
 
 
 def chosen_modules(

@@ -24,7 +24,7 @@ def export(
         str | None, typer.Option(metavar="ID", help="The passport of the module's first life.")
     ] = None,
     out: paperwork.Out = None,
-    simulated: paperwork.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

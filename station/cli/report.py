@@ -28,7 +28,7 @@ def report(
     ] = None,
     out: paperwork.Out = None,
     plant: plantwide.WholePlant = False,
-    simulated: paperwork.World = None,
+    simulated: options.World = None,
     data: options.Data = options.DEFAULT_DATA,
     json: options.Json = False,
 ) -> None:

@@ -21,9 +21,6 @@ LARGEST_NUMBER = 2**31
 # Laying out a ruled table takes a millisecond a row, so a longer one is printed plainly.
 _MAX_RULED_ROWS = 300
 
-World = Annotated[
-    bool | None, typer.Option("--simulated/--real", help="Which records. [default: real first]")
-]
 ModuleType = Annotated[
     str | None, typer.Option("--recipe", help="A recipe's name or file. [default: all in stock]")
 ]
