@@ -88,4 +88,7 @@ def _show(accounts: Accounts, json: bool) -> None:
     elif listed:
         print_table(["Name", "Role"], [[one.name, one.role.value] for one in listed])
     else:
-        say("There are no accounts: the pages are served to this computer alone, with no sign-in.")
+        say(
+            "There are no accounts: from the next `regrade serve` on, the pages are served to this "
+            "computer alone, with no sign-in."
+        )

@@ -38,9 +38,13 @@ def explain_refusals(app: FastAPI) -> None:
 
 async def _refusal(_: Request, error: Exception) -> JSONResponse:
     status = next(_STATUSES[kind] for kind in type(error).__mro__ if kind in _STATUSES)
-    said = str(error)
-    if isinstance(error, RequestValidationError):
-        first = error.errors()[0]
-        said = f"{'.'.join(map(str, first['loc'][1:])) or 'the request'}: {first['msg']}"
+    said = _first_mistake(error) if isinstance(error, RequestValidationError) else str(error)
     said = said.encode(errors="replace").decode()
     return JSONResponse({"detail": f"{said[:1].upper()}{said[1:].rstrip('.')}."}, status)
+
+
+def _first_mistake(error: RequestValidationError) -> str:
+    first = error.errors()[0]
+    if first["type"] == "json_invalid" or first["loc"] == ("body",):
+        return "the body must be a JSON object, sent with Content-Type: application/json"
+    return f"{'.'.join(map(str, first['loc'][1:])) or 'the request'}: {first['msg']}"

@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from station.config.web import Web
 
 MAX_TARGET_BYTES = 4096
+MAX_BODY_BYTES = 16_384
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 _HEADERS = {
     "Content-Security-Policy": (
@@ -51,6 +52,9 @@ class Gate:
         if len(scope["path"]) + len(scope["query_string"]) > MAX_TARGET_BYTES:
             return 414, f"An address has {MAX_TARGET_BYTES} characters at most."
         headers = Headers(scope=scope)
+        length = headers.get("content-length", "")
+        if length.isdecimal() and int(length) > MAX_BODY_BYTES:
+            return 413, f"A body has {MAX_BODY_BYTES} bytes at most."
         host = headers.get("host", "").lower()
         # A name that an attacker has pointed at this address would make their page our origin.
         found = _HOST.fullmatch(host)

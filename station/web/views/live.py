@@ -46,7 +46,8 @@ class LiveView(BaseModel):
             return None
         seen = record.measurement
         # The guard notes a check when it trips, and that is the reading to show.
-        temperature_c = record.value("temperature_c") or seen.temperature_c
+        checked_c = record.value("temperature_c")
+        temperature_c = seen.temperature_c if checked_c is None else checked_c
         if temperature_c is None and seen.rest_voltage_v is None:
             return None
         bms = seen.bms_at_stop or seen.bms

@@ -75,6 +75,12 @@ def test_another_site_can_neither_start_a_test_nor_watch(site):
     assert "frame-ancestors 'none'" in page.headers["Content-Security-Policy"]
 
 
+def test_a_body_that_is_no_json_is_told_so(site):
+    for content, kind in (("{code: M1}", "application/json"), ('{"code": "M1"}', "text/plain")):
+        reply = site.api.post("scans", content=content, headers={"Content-Type": kind})
+        assert "must be a JSON object" in reply.json()["detail"]
+
+
 def test_requests_have_limits_and_bad_ones_get_one_sentence(site):
     as_json = {"Content-Type": "application/json"}
     for content, status in (
@@ -87,7 +93,8 @@ def test_requests_have_limits_and_bad_ones_get_one_sentence(site):
         (b"{", 422),
         (b"[" * 10_000, 400),
     ):
-        assert site.api.post("scans", content=content, headers=as_json).status_code == status
+        reply = site.api.post("scans", content=content, headers=as_json)
+        assert (reply.status_code, list(reply.json())) == (status, ["detail"])
     assert site.api.get("modules", params={"search": "x" * 5000}).status_code == 414
     refused = site.api.get("modules", params={"before": 2**70})
     assert refused.json()["detail"].startswith("Before: Input should be less")

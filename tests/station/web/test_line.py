@@ -4,10 +4,12 @@ import math
 
 import pytest
 
+from station.records.record import Check
 from station.sequence.request import Request
 from station.sequence.running import Controller
 from station.simulator.faults import Fault
 from station.web import hub, line
+from station.web.views.live import LiveView
 from tests.station.plc.served import DEADLINE_S, until
 from tests.station.web.sites import POUCH, served
 
@@ -43,6 +45,14 @@ def test_a_retest_stays_in_its_clamp_and_the_earlier_result_shows(site, monkeypa
     assert site.test("M1", channel=1)["grade"] == "A"
     earlier = until(lambda: site.channel(1)["earlier"])
     assert (earlier["outcome"], earlier["unsafe"]) == ("rejected", "Too hot")
+
+
+def test_a_trip_at_zero_degrees_shows_the_reading_that_tripped(site):
+    record = site.records.results.get(site.test("M1")["record_id"])
+    trip = Check.within("temperature_c", 0.0, 5.0, 50.0)
+    seen = record.measurement.model_copy(update={"checks": (*record.measurement.checks, trip)})
+    shown = LiveView.of(POUCH, None, record.model_copy(update={"measurement": seen}))
+    assert shown.temperatures[0].value == 0
 
 
 def test_a_retest_finds_its_clamp_after_a_restart(folder):
