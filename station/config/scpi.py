@@ -138,7 +138,9 @@ class InsulationStates(Table):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        if both := set(self.discharged) & {*self.testing, *self.discharging}:
+        # The driver matches replies in any case.
+        live = {reply.upper() for reply in (*self.testing, *self.discharging)}
+        if both := [reply for reply in self.discharged if reply.upper() in live]:
             raise ValueError(f"discharged holds {min(both)!r}, which also stands for a live output")
         return self
 

@@ -3,10 +3,11 @@ from contextlib import nullcontext
 import pytest
 
 from grading.errors import InputError, InputWarning
-from station.config.files import load
+from station.config.files import load, parse
 from station.config.fixture import Fixture
 from station.config.folder import SHIPPED, Folder
 from station.config.recipe import Recipe
+from station.config.scpi import InsulationStates
 from tests.station import rigs
 
 POUCH = (SHIPPED / "recipes" / "pouch-4s.toml").read_text(encoding="utf-8")
@@ -123,3 +124,11 @@ def test_a_new_folder_has_each_dbc_beside_its_mapping(tmp_path):
     Folder(tmp_path).create()
     assert "daly.dbc" in files(tmp_path)
     assert files(tmp_path) == files(SHIPPED)
+
+
+@pytest.mark.parametrize("live", ["testing", "discharging"])
+@pytest.mark.parametrize("spelt", ["Stop", "STOP", "stop"])
+def test_no_reply_of_an_insulation_tester_means_both_safe_and_live(live, spelt):
+    states = {"query": "STAT?", "discharged": ["Stop"], "testing": ["1"], "discharging": ["2"]}
+    with pytest.raises(InputError, match="holds 'Stop', which also stands for a live output"):
+        parse(states | {live: [spelt]}, InsulationStates, "mine.toml")
