@@ -61,9 +61,8 @@ def _shapes(problem: Problem, count: int, attempt: int) -> FloatArray:
     }
     low, high = np.array([by_role.get(c.role, c.usual) for c in coordinates]).T
     low = np.tile(low, (count, 1))
-    if (
-        attempt == 0
-    ):  # in a battery diffusion is at the slow end, so half the shapes look only there
+    # In a battery diffusion is at the slow end, so half the shapes look only there.
+    if attempt == 0:
         low[::2, problem.has_role(Role.DIFFUSION_TIME)] = half_band / 2
     x: FloatArray = low + (high - low) * _even_points(count * attempt, count, len(coordinates))
     arcs = [span.start + 1 for member, span in problem.root.spans if isinstance(member, Arc)]

@@ -13,8 +13,8 @@ _FREE = {"graded", "ok", "pass", "passed", "good", "available", "free", "stock",
 _UNFIT_GRADES = {"reject", "rejected", "recycle", "scrap", "quarantine", "fail", "failed"}
 _NO = {"no", "n", "false", "0", "0.0", "-"}
 _RANGES = {"Ah": (1e-6, 1e5), "ohm": (1e-9, 1e4), "V": (1e-3, 1500), "%": (1e-3, 200)}
-# No chemistry's rest voltage varies this much, so such a lot holds two types or a dead module.
 _SUSPECT_CAPACITY_RATIO = 20
+# No chemistry's rest voltage varies this much, so such a lot holds two types or a dead module.
 _SUSPECT_VOLTAGE_RATIO = 1.5
 
 

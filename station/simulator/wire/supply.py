@@ -101,10 +101,8 @@ class _Psb:
                 reply = handler(argument)
             except ValueError:
                 self.errors.append('-222,"Data out of range"')
-        guarded = self.remote and (self._choices[WATCHDOG], self._choices[AFTER_REMOTE]) == (
-            "ON",
-            "OFF",
-        )
+        choices = self._choices
+        guarded = self.remote and choices[WATCHDOG] == "ON" and choices[AFTER_REMOTE] == "OFF"
         power.link_due_s = now_s + self.timeout_s if guarded else math.inf
         return reply
 
