@@ -53,6 +53,10 @@ def _for_bms():
     Path("bus.log").write_text("(1.0) can0 18904001#0107000075300320\n")
 
 
+def _for_cycling():
+    express_station()
+
+
 def _for_reports():
     express_station()
     _regrade("test M1 --batch lot-7")
