@@ -91,7 +91,9 @@ class _Columns:
         capacities_ah = [_number(self._capacity, row, "Ah")]
         if self._nominal and (low_percent := _number(self._low, row, "%")):
             nominal_ah = _number(self._nominal, row, "Ah")
-            capacities_ah.append(nominal_ah and nominal_ah * low_percent / 100)
+            if nominal_ah is None:
+                raise self._nominal.error(row, "low_percent is a share of it, so fill it in")
+            capacities_ah.append(nominal_ah * low_percent / 100)
         capacity_ah = min(filter(None, capacities_ah), default=None)
         resistance_ohm = _number(self._resistance, row, "ohm")
         if capacity_ah is None or resistance_ohm is None:

@@ -1,6 +1,8 @@
 """The profile of a bidirectional SCPI supply."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from station.config.files import Table
 from station.config.scpi import Commands, Confirmation, Query, ScpiProfile, Setting, Status
@@ -48,3 +50,14 @@ class SupplyProfile(ScpiProfile):
     setpoint: SetpointSettings
     trips: TripSettings
     alarms: dict[str, Status] = Field(default={})
+
+    @model_validator(mode="after")
+    def _on_is_never_off(self) -> Self:
+        on, off = (
+            {reply.upper() for reply in c.replies} for c in (self.output_on, self.output_off)
+        )
+        if self.output_on.query.upper() == self.output_off.query.upper() and on & off:
+            raise ValueError(
+                "output_off shares a reply with output_on, so would hide a live output"
+            )
+        return self

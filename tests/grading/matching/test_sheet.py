@@ -24,6 +24,8 @@ def test_units_come_from_the_headings_and_serials_stay_text(read):
 def test_the_lower_end_of_an_interval_goes_before_the_estimate(read):
     [lot] = read(f"{HEADINGS},low_percent,nominal_ah", "A,28,0.01,80,32", "B,28,0.01,,32")
     assert [module.capacity_ah for module in lot.modules] == [25.6, 28]
+    with pytest.raises(InputError, match="low_percent is a share of it"):
+        read(f"{HEADINGS},low_percent,nominal_ah", "A,28,0.01,80,")
 
 
 def test_what_the_sheet_rules_out_is_left_out(read):

@@ -8,6 +8,7 @@ from station.config.fixture import Fixture
 from station.config.folder import SHIPPED, Folder
 from station.config.recipe import Recipe
 from station.config.scpi import InsulationStates
+from station.config.supply_profile import SupplyProfile
 from tests.station import rigs
 
 POUCH = (SHIPPED / "recipes" / "pouch-4s.toml").read_text(encoding="utf-8")
@@ -132,3 +133,11 @@ def test_no_reply_of_an_insulation_tester_means_both_safe_and_live(live, spelt):
     states = {"query": "STAT?", "discharged": ["Stop"], "testing": ["1"], "discharging": ["2"]}
     with pytest.raises(InputError, match="holds 'Stop', which also stands for a live output"):
         parse(states | {live: [spelt]}, InsulationStates, "mine.toml")
+
+
+def test_a_supply_profile_cannot_take_on_for_off(tmp_path):
+    text = (SHIPPED / "fixtures" / "profiles" / "ea-psb.toml").read_text(encoding="utf-8")
+    said = refusal(
+        tmp_path, text, 'replies = ["OFF"] }', 'replies = ["OFF", "on"] }', SupplyProfile
+    )
+    assert "a live output" in said

@@ -149,7 +149,8 @@ def looping(station, settings):
 @contextmanager
 def serving(folder, *options):
     """`regrade serve --simulated` as a process. Gives it and its port."""
-    command = ["serve", "--simulated", "--modbus-port", "0", "--json", "--data", folder, *options]
+    command = ["serve", "--simulated", "--modbus-port", "0", "--json", "--data", folder]
+    command += ["--web-port", "0", *options]
     arguments = [sys.executable, "-m", "station.cli", *map(str, command)]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, cwd=ROOT) as process:
         try:
