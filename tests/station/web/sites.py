@@ -62,9 +62,10 @@ class Served:
         until(lambda: not channel.snapshot.busy)
         return self.api.get(f"results/{reply.json()['record_id']}").json()
 
-    def test(self, code, *faults, **more):
+    def test(self, code, *faults, channel=1, **more):
+        """On a named channel: which one is next depends on whether the feed saw the last busy."""
         self.faults[code] = faults
-        return self.ended(self.scan(code, **more))
+        return self.ended(self.scan(code, channel=channel, **more))
 
     def pace(self, pace):
         """At 0.05, a test lasts for a minute."""

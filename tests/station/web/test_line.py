@@ -40,7 +40,7 @@ def test_a_retest_stays_in_its_clamp_and_the_earlier_result_shows(site, monkeypa
     assert site.api.get("station").json()["station"]["next_channel"] == 1
     assert "under the PLC" in site.scan("M1").json()["detail"]
     site.station.posts[1].reserve(None)
-    assert site.test("M1", Fault.TOO_HOT)["bin"] == 9
+    assert site.test("M1", Fault.TOO_HOT, channel=None)["bin"] == 9
     assert site.channel(2)["live"]["warnings"] == ["Temperature is 63 °C, above 50 °C."]
     assert site.test("M1", channel=1)["grade"] == "A"
     earlier = until(lambda: site.channel(1)["earlier"])
