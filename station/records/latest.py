@@ -14,8 +14,7 @@ def traits_of(assessment: Assessment, spectrum: Spectrum | None) -> Traits | Non
     """What a graded module is binned by. None without a grade, or without an SOH."""
     soh_percent = assessment.low_percent
     if soh_percent is None:
-        assured = (c.value for c in assessment.checks if c.name == "assured_soh_percent")
-        soh_percent = next(assured, None)
+        soh_percent = assessment.assured_percent
     if assessment.reason or soh_percent is None:
         return None
     shape = spectrum_shape(spectrum) if spectrum else None

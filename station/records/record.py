@@ -107,6 +107,11 @@ class Assessment(Stored):
     def outcome(self) -> Outcome:
         return self.reason.outcome if self.reason else Outcome.GRADED
 
+    @property
+    def assured_percent(self) -> float | None:
+        """The SOH that the grade's limits were applied to."""
+        return next((c.value for c in self.checks if c.name == "assured_soh_percent"), None)
+
 
 class Measurement(Stored):
     """What a test saw, as far as it got."""

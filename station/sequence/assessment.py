@@ -23,6 +23,19 @@ def kramers_kronig_check(spectrum: Spectrum, recipe: Recipe) -> Check:
     return Check.within("kk_rms_percent", residual_percent, high=recipe.quality.max_kk_percent)
 
 
+def window_checks(
+    recipe: Recipe, voltage_v: float | None, temperature_c: float | None
+) -> list[tuple[Check, Reason]]:
+    """Whether a module is at the temperature and charge at which spectra can be compared."""
+    window, series = recipe.conditions, recipe.module.series
+    window_c = (window.min_temperature_c, window.max_temperature_c)
+    window_v = (window.min_cell_v * series, window.max_cell_v * series)
+    return [
+        (Check.within("test_temperature_c", temperature_c, *window_c), Reason.TEMPERATURE),
+        (Check.within("test_voltage_v", voltage_v, *window_v), Reason.STATE_OF_CHARGE),
+    ]
+
+
 def resistance_ohm(spectrum: Spectrum) -> float:
     """The real part at 1 Hz, which both the full and the express sweep measure."""
     points = spectrum.ascending()

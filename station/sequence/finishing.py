@@ -22,7 +22,7 @@ def _capped(record: Record, recipe: Recipe, records: Records) -> Assessment:
     spectrum, found = record.measurement.spectrum, record.assessment
     held = Capacities(records.store).of_serial(record.serial)
     measured = [capacity for capacity in held if capacity.recipe == recipe.name]
-    assured = next((c.value for c in found.checks if c.name == "assured_soh_percent"), None)
+    assured = found.assured_percent
     if found.reason or spectrum is None or assured is None or not measured:
         return found
     last = max(reversed(measured), key=lambda capacity: capacity.measured_utc)

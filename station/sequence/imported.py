@@ -8,7 +8,13 @@ from grading.spectrum import BAND_SLACK, Spectrum
 from station.config.recipe import Recipe
 from station.records.outcomes import Reason
 from station.records.record import Attempt, Check, Measurement, Origin, Record
-from station.sequence.assessment import assess, conditions_of, kramers_kronig_check, stopped
+from station.sequence.assessment import (
+    assess,
+    conditions_of,
+    kramers_kronig_check,
+    stopped,
+    window_checks,
+)
 from station.sequence.checklist import Checklist, Stop
 from station.sequence.request import Request
 
@@ -81,16 +87,13 @@ def _valid_band(
 
 def _condition_checks(known: Conditions, recipe: Recipe) -> list[tuple[Check, Reason]]:
     """Those of a live test's inspection for which the file has a value."""
-    window, series, voltage_v = recipe.conditions, recipe.module.series, known.ocv_v
-    window_c = (window.min_temperature_c, window.max_temperature_c)
-    window_v = (window.min_cell_v * series, window.max_cell_v * series)
+    voltage_v = known.ocv_v
     unsafe = Reason.OVER_VOLTAGE if (voltage_v or 0) > recipe.max_v else Reason.UNDER_VOLTAGE
     hottest_c = recipe.limits.max_temperature_c
     checks = [
         (Check.within("rest_voltage_v", voltage_v, recipe.min_v, recipe.max_v), unsafe),
         (Check.within("temperature_c", known.temperature_c, high=hottest_c), Reason.TOO_HOT),
-        (Check.within("test_temperature_c", known.temperature_c, *window_c), Reason.TEMPERATURE),
-        (Check.within("test_voltage_v", voltage_v, *window_v), Reason.STATE_OF_CHARGE),
+        *window_checks(recipe, voltage_v, known.temperature_c),
     ]
     return [(check, reason) for check, reason in checks if check.value is not None]
 

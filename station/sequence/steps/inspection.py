@@ -5,6 +5,7 @@ from station.config.steps import sweeps_as_found
 from station.devices.io import Switch
 from station.records.outcomes import Reason
 from station.records.record import Check
+from station.sequence.assessment import window_checks
 from station.sequence.connection import clamp_and_sense
 from station.sequence.run import Run
 from station.sequence.steps.bms import check_bms, check_spread_again
@@ -52,30 +53,8 @@ def inspect_again(run: Run) -> None:
 
 def _require_conditions(run: Run, voltage_v: float, temperature_c: float | None) -> None:
     recipe = run.recipe
-    series, conditions = recipe.module.series, recipe.conditions
-    run.guard.checklist.require_all(
-        [
-            (
-                Check.within(
-                    "test_temperature_c",
-                    temperature_c,
-                    conditions.min_temperature_c,
-                    conditions.max_temperature_c,
-                ),
-                Reason.TEMPERATURE,
-            ),
-            (
-                Check.within(
-                    "test_voltage_v",
-                    voltage_v,
-                    conditions.min_cell_v * series,
-                    conditions.max_cell_v * series,
-                ),
-                Reason.STATE_OF_CHARGE,
-            ),
-        ]
-    )
-    run.soc = soc_at(recipe.module.ocv_table_v, voltage_v / series)
+    run.guard.checklist.require_all(window_checks(recipe, voltage_v, temperature_c))
+    run.soc = soc_at(recipe.module.ocv_table_v, voltage_v / recipe.module.series)
 
 
 def _require_leads_agree(run: Run, sense_v: float, terminal_v: float) -> None:
